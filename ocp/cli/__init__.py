@@ -1,0 +1,1 @@
+"""Arguments in, one call of the public API, text out."""

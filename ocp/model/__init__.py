@@ -1,0 +1,1 @@
+"""A model as data: its file, expressions and policies. Knows no solver."""

@@ -1,0 +1,1 @@
+"""A schedule of controls in, a trajectory and totals out, by SciPy."""

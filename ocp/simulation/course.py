@@ -1,0 +1,40 @@
+"""What a replay yields: the course over time, and how each constraint fared."""
+
+from dataclasses import dataclass
+
+from ocp.model.numeric import Array
+from ocp.model.schedule import Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """One row for each state, control and costate, in the model's order, and one column for each time.
+
+    A jump in a control repeats its time. `burden` and `spending` are cumulative, and discounted if the model is.
+    """
+
+    times: Array
+    states: Array
+    controls: Array
+    burden: Array
+    spending: Array
+    costates: Array | None = None
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.times, self.controls)
+
+
+@dataclass(frozen=True)
+class ConstraintStatus:
+    """`value` and `limit` are the two sides; for an `always` constraint, at the `time` when it is tightest.
+
+    `shadow_price` is the change in the optimal cost per unit added to the limit, or None where nothing was optimised.
+    """
+
+    value: float
+    limit: float
+    active: bool
+    satisfied: bool
+    shadow_price: float | None = None
+    time: float | None = None

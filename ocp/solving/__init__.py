@@ -1,0 +1,1 @@
+"""Runs both methods, replays their controls and gives the verdict."""

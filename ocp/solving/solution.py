@@ -1,0 +1,108 @@
+"""The answer for one policy, with the evidence for its verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from ocp.errors import SolveError
+from ocp.model.model import Model
+from ocp.model.parts import costate
+from ocp.result import Result
+from ocp.simulation.course import ConstraintStatus, Course
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Two methods, or two policies, whose costs differ by less than this share are taken to agree.
+AGREEMENT = 1e-5
+
+
+@dataclass(frozen=True)
+class Checks:
+    """The evidence. A gap is None where it was not measured; docs/method.md defines each."""
+
+    sweep_cost: float | None = None
+    cost_gap: float | None = None
+    control_gap: float | None = None
+    costate_gap: float | None = None
+    replay_gap: float | None = None
+    minimum_gap: float | None = None
+    adjoint_gap: float | None = None
+    elements: int | None = None
+    sweep_iterations: int | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Result):
+    """`verdict` is `verified`, `checked`, `unverified`, `simulated` or `failed`.
+
+    Every total comes from the replay, and `cost = burden + spending + final + peak`. A failed solution has no totals
+    and no course. `notes` say why a verdict is not `verified`, and what else the reader should know.
+    """
+
+    model: Model
+    policy: str
+    verdict: str
+    cost: float | None = None
+    burden: float | None = None
+    spending: float | None = None
+    final: float | None = None
+    peak: float | None = None
+    horizon: float | None = None
+    outcomes: Mapping[str, float] = field(default_factory=dict)
+    peaks: Mapping[str, float] = field(default_factory=dict)
+    spending_by_control: Mapping[str, float] = field(default_factory=dict)
+    constraints: Mapping[str, ConstraintStatus] = field(default_factory=dict)
+    switches: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    checks: Checks = Checks()
+    ipopt: str | None = None
+    notes: tuple[str, ...] = ()
+    course: Course | None = None
+    sweep_course: Course | None = None
+    _iterate: Any = None
+
+    @property
+    def feasible(self) -> bool:
+        """Whether there is an answer and it keeps every constraint. A fixed policy may break one."""
+        return self.verdict != "failed" and all(status.satisfied for status in self.constraints.values())
+
+    @property
+    def trajectory(self) -> pd.DataFrame:
+        """The columns `t`, the states, the controls and, for an optimum, `lambda_<state>`. It is also a schedule."""
+        import pandas as pd
+
+        course = self.course
+        if course is None:
+            raise SolveError(f"Policy {self.policy} failed and has no trajectory. {' '.join(self.notes)}", self)
+        names = ["t", *self.model.states, *self.model.controls]
+        columns = [course.times, *course.states, *course.controls]
+        if course.costates is not None:
+            names += map(costate, self.model.states)
+            columns += list(course.costates)
+        return pd.DataFrame(dict(zip(names, columns, strict=True)))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "model": self.model.name,
+            "policy": self.policy,
+            "verdict": self.verdict,
+            **{name: getattr(self, name) for name in ("cost", "burden", "spending", "final", "peak", "horizon")},
+            "outcomes": dict(self.outcomes),
+            "peaks": dict(self.peaks),
+            "spending_by_control": dict(self.spending_by_control),
+            "feasible": self.feasible,
+            "constraints": {name: asdict(status) for name, status in self.constraints.items()},
+            "switches": {name: list(times) for name, times in self.switches.items()},
+            "checks": asdict(self.checks),
+            "ipopt": self.ipopt,
+            "notes": list(self.notes),
+        }
+
+    def _brief(self) -> tuple[Sequence[str], Sequence[Mapping[str, object]]]:
+        totals = [("cost", self.cost), ("burden", self.burden), ("spending", self.spending)]
+        totals += [(name, value) for name, value in (("final", self.final), ("peak", self.peak)) if value]
+        totals += [*self.outcomes.items(), ("horizon", self.horizon)]
+        rows = [{"quantity": name, "value": value} for name, value in totals if value is not None]
+        return [f"{self.model.name}, policy {self.policy}: {self.verdict}", *self.notes], rows

@@ -1,0 +1,1 @@
+"""The entry points: optimise a policy, or replay given controls."""

@@ -1,0 +1,1 @@
+"""Many runs: comparisons, scans, sensitivity and whole studies."""

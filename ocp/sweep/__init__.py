@@ -1,0 +1,1 @@
+"""The forward-backward sweep on the conditions of Pontryagin, by SciPy."""
