@@ -1,0 +1,110 @@
+"""The `ocp` command: its subcommands, its exit codes, and how it ends."""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import logging
+import os
+import sys
+from typing import Any, NoReturn
+
+import click
+
+from ocp.cli import catalogue, interrupt, optimise
+from ocp.cli.progress import Warnings, note
+from ocp.errors import InputError, OcpError
+from ocp.version import __version__
+
+FAILED, BAD_INPUT, BROKEN_PIPE = 1, 2, 141
+
+
+class _Group(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        log, handler = logging.getLogger("ocp"), Warnings()
+        log.addHandler(handler)
+        try:
+            return super().invoke(ctx)
+        except (click.ClickException, click.exceptions.Exit, click.Abort):
+            raise
+        except BrokenPipeError:
+            # Python flushes standard output once more as it ends, and would complain again.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(BROKEN_PIPE)
+        except Exception as error:
+            if os.environ.get("OCP_TRACEBACK"):
+                raise
+            note(_message(error), "Error", "red")
+            ctx.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+        finally:
+            log.removeHandler(handler)
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, OcpError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Try fewer --jobs or --elements."
+    if isinstance(error, OSError):
+        return f"{error.filename or 'Input or output failed'}: {error.strerror or error}."
+    return f"This is a fault in ocp ({type(error).__name__}: {error}). Set OCP_TRACEBACK=1 to see where."
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="ocp")
+def app() -> None:
+    """Verified optimal controls and policy comparisons for disease models.
+
+    MODEL is the name of a bundled model or the path of a model file. Start with:
+
+    \b
+      ocp list
+      ocp compare MODEL --out report
+
+    Exit codes: 0 success, 1 a solve failed or a formula is wrong, 2 bad input.
+    """
+
+
+_COMMANDS = [catalogue.list_, catalogue.new, catalogue.show, optimise.simulate, optimise.solve, optimise.compare]
+_COMMANDS += [optimise.scan]
+with contextlib.suppress(ModuleNotFoundError):  # PAPERS
+    from ocp.cli.papers import analyze, audit, reproduce, sensitivity
+
+    _COMMANDS += [analyze, sensitivity, audit, reproduce]
+for _command in _COMMANDS:
+    app.add_command(_command)
+
+
+def main() -> NoReturn:
+    # The matrices are small and the parallelism is in processes, so BLAS threads only cost. NumPy reads these on load.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    # Imports and model building make many objects and little garbage, and collecting it would take a tenth of a run.
+    gc.set_threshold(100_000, 20, 20)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    interrupt.install()
+    code = 0
+    try:
+        app(prog_name="ocp")
+    except SystemExit as stop:
+        code = int(stop.code or 0)
+    except OSError as error:
+        note(_message(error), "Error", "red")
+        code = FAILED
+    _leave(code)
+
+
+def _leave(code: int) -> NoReturn:
+    """Exit without taking apart every Pyomo and CasADi object one by one."""
+    import atexit
+
+    atexit._run_exitfuncs()
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError, AttributeError):
+            stream.flush()
+    os._exit(code)

@@ -1,0 +1,120 @@
+"""Options that several commands share. Each decorator hands the command ready values in place of the raw ones."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ocp.cli.output import Output
+from ocp.errors import InputError
+
+if TYPE_CHECKING:
+    from ocp.model.model import Model
+
+Command = Callable[..., Any]
+
+
+def model_options(command: Command) -> Command:
+    """MODEL, --set, --params and --budget. The command gets `model`, with the values in place."""
+
+    @functools.wraps(command)
+    def run(model: str, settings: tuple[str, ...], params: str | None, budget: str | None, **others: Any) -> Any:
+        return command(model=open_model(model, settings, params, budget), **others)
+
+    return _with(
+        run,
+        click.argument("model"),
+        click.option(
+            "--set",
+            "settings",
+            multiple=True,
+            metavar="NAME=VALUE",
+            help="Change a parameter, an initial value, a constraint's limit or the horizon. May be repeated.",
+        ),
+        click.option("--params", metavar="FILE", help="A table of names and values (CSV, TSV or xlsx). --set wins."),
+        click.option("--budget", metavar="X", help="Cap total spending."),
+    )
+
+
+def output_options(command: Command) -> Command:
+    """--out, --figures and --json, and --every if `every_option` is applied too. The command gets `output`."""
+
+    @functools.wraps(command)
+    def run(out: str | None, figures: tuple[str, ...], as_json: bool, every: float | None = None, **others: Any) -> Any:
+        return command(output=Output.checked(out, figures, as_json, every), **others)
+
+    return _with(
+        run,
+        click.option("--out", metavar="DIR", help="Write tables, figures and report.html into this folder."),
+        click.option("--figures", multiple=True, metavar="pdf,svg", help="With --out: more formats than PNG."),
+        click.option("--json", "as_json", is_flag=True, help="Print one JSON document in place of tables."),
+    )
+
+
+def every_option(command: Command) -> Command:
+    return click.option("--every", type=float, metavar="STEP", help="List the controls at this step of time.")(command)
+
+
+def worker_options(command: Command) -> Command:
+    """The command gets `jobs`, where None means one per core, and `scheduler`."""
+    return _with(
+        command,
+        click.option("--jobs", type=click.IntRange(1), metavar="N", help="Worker processes. [default: one per core]"),
+        click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT."),
+    )
+
+
+def solver_options(command: Command) -> Command:
+    """The command gets `verify`, `elements`, `starts`, `time_limit` and `ipopt`, as `ocp.solve` takes them."""
+    return _with(
+        command,
+        click.option("--verify/--no-verify", default=True, help="Check each optimum by the sweep. [default: verify]"),
+        click.option("--elements", type=click.IntRange(1), metavar="N", help="Fix the mesh at this many elements."),
+        click.option(
+            "--starts", type=click.IntRange(1), default=1, metavar="N", help="Keep the best of N starting points."
+        ),
+        click.option("--time-limit", type=float, metavar="SECONDS", help="Give up on a solve after this long."),
+        click.option("--ipopt", type=click.Choice(["cyipopt", "bundled"]), help="Which IPOPT to use."),
+    )
+
+
+def open_model(
+    name: str, settings: tuple[str, ...] = (), params: str | None = None, budget: str | None = None
+) -> Model:
+    from ocp.model.files import load
+
+    model = load(name)
+    values: dict[str, float | str] = {}
+    if params is not None:
+        from ocp.inputs.parameters import read_parameters
+
+        values.update(read_parameters(params, model))
+    values.update(assignments(settings, "--set", "NAME=VALUE"))
+    # All at once, since two changes may be valid only together.
+    model = model.with_values(values) if values else model
+    return model if budget is None else model.with_budget(budget)
+
+
+def assignments(given: tuple[str, ...], option: str, form: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in given:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise InputError(f"{option} expects {form} but got '{text}'.")
+        if found.setdefault(name, value) != value:
+            raise InputError(f"{option} gives '{name}' twice, as {found[name]} and as {value}.")
+    return found
+
+
+def names_in(text: str | None) -> list[str] | None:
+    """The entries of an option that takes a list with commas."""
+    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _with(command: Command, *decorators: Callable[[Command], Command]) -> Command:
+    for decorator in reversed(decorators):
+        command = decorator(command)
+    return command

@@ -1,0 +1,62 @@
+"""Where a command's result goes: standard output, and the folder of --out."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import click
+
+from ocp.errors import InputError
+
+if TYPE_CHECKING:
+    from ocp.result import Result
+
+
+@dataclass(frozen=True)
+class Output:
+    out: str | None = None
+    figures: tuple[str, ...] = ()
+    as_json: bool = False
+    every: float | None = None
+
+    @staticmethod
+    def checked(out: str | None, figures: tuple[str, ...], as_json: bool, every: float | None) -> Output:
+        """Refuse now what would otherwise fail after the computing is done."""
+        if every is not None and not 0 < every < math.inf:
+            raise InputError(f"--every must be a positive number, not {every:g}.")
+        if figures and out is None:
+            raise InputError("--figures needs --out DIR, since nothing is written without it.")
+        if out is not None:
+            from ocp.reports.exports import figure_formats
+            from ocp.reports.folder import check_folder
+
+            figure_formats(figures)
+            check_folder(out)
+        return Output(out, figures, as_json, every)
+
+    def emit(self, result: Result, *, failed: bool = False, write: bool = True) -> None:
+        """Print the result, write it if --out was given, and exit 1 if it `failed`."""
+        from ocp.cli.progress import note, working
+        from ocp.reports import exports
+        from ocp.reports.record import strict
+
+        write = write and self.out is not None
+        document = exports.document_of(result, self.every) if write or not self.as_json else None
+        # Printing comes first so that a full disk loses no answer, and a closed pipe must not lose the files.
+        try:
+            if self.as_json:
+                click.echo(json.dumps(strict(result.to_dict()), indent=2, allow_nan=False))
+            elif document is not None:
+                from ocp.cli.terminal import print_document
+
+                print_document(document)
+        finally:
+            if write and document is not None and self.out is not None:
+                with working("Writing"):
+                    report = exports.write(document, self.out, self.figures)
+                note(f"Wrote {report}, with its tables and figures.")
+        if failed:
+            raise click.exceptions.Exit(1)

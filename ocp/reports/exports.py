@@ -1,0 +1,74 @@
+"""Any result as a figure, or as a folder of files."""
+
+from __future__ import annotations
+
+import importlib
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ocp.errors import InputError, suggestion
+from ocp.reports.document import Chart, Document, describe
+from ocp.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURE_FORMATS = ("png", "pdf", "svg")
+_REGISTRATIONS = ("ocp.reports.solution", "ocp.reports.comparison", "ocp.reports.scan", "ocp.reports.papers")
+
+
+def document_of(result: object, every: float | None = None) -> Document:
+    if every is not None and not 0 < every < math.inf:
+        raise InputError(f"The step for sampling the controls must be a positive number, not {every:g}.")
+    for module in _REGISTRATIONS:
+        if describe.dispatch(type(result)) is describe.dispatch(object):
+            importlib.import_module(module)
+    return describe(result, every)
+
+
+def plot(result: Result, figure: str | None = None) -> Figure:
+    """The main figure of any result, or the one that `save` would write as `figure`.png."""
+    from ocp.reports.style import drawn, styled
+
+    document = document_of(result)
+    charts = {"/".join([*path, block.name]): block for path, block in document.blocks() if isinstance(block, Chart)}
+    if not charts:
+        raise InputError("This result has nothing to draw.")
+    if figure is not None and figure not in charts:
+        raise InputError(f"This result has no figure '{figure}'.{suggestion(figure, charts)}")
+    with styled():
+        return drawn(charts[figure or next(iter(charts))])
+
+
+def save(
+    result: Result, out: str | os.PathLike[str], *, figures: str | Sequence[str] = (), every: float | None = None
+) -> Path:
+    """Write a result's tables, figures, run.json and report.html into the folder `out`, and give the report's path.
+
+    `figures` adds `pdf` or `svg` files to the PNG ones. `every` adds the controls sampled at that step.
+    An earlier result in the folder is replaced. Files that ocp did not write are left alone.
+    """
+    return write(document_of(result, every), out, figures)
+
+
+def write(document: Document, out: str | os.PathLike[str], figures: str | Sequence[str] = ()) -> Path:
+    from ocp.reports.files import write_files
+    from ocp.reports.folder import Folder
+    from ocp.reports.record import run_record
+
+    formats = figure_formats(figures)
+    with Folder(out) as folder:
+        report = write_files(document, folder, formats)
+        folder.commit(run_record(document))
+    return folder.path / report
+
+
+def figure_formats(figures: str | Sequence[str]) -> list[str]:
+    given = ",".join([figures] if isinstance(figures, str) else figures).lower().replace(",", " ").split()
+    for name in given:
+        if name not in FIGURE_FORMATS:
+            raise InputError(f"Unknown figure format '{name}'. Choose from {', '.join(FIGURE_FORMATS)}.")
+    return list(dict.fromkeys(["png", *given]))

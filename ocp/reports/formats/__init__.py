@@ -1,0 +1,1 @@
+"""A table, a formula or a whole document in each file format."""

@@ -1,0 +1,25 @@
+"""A table as readers see it: the shown columns, as rounded text."""
+
+from dataclasses import dataclass
+
+from ocp.reports.digits import is_number, printable, shown
+from ocp.reports.document import Table
+
+
+@dataclass(frozen=True)
+class Display:
+    headings: list[str]
+    numeric: list[bool]
+    rows: list[list[str]]
+    omitted: int
+
+
+def display(table: Table, most: int | None = None) -> Display:
+    columns = [(index, column) for index, column in enumerate(table.columns) if column.shown]
+    rows = table.rows[:most]
+    return Display(
+        [printable(column.heading) for _, column in columns],
+        [any(is_number(row[index]) for row in rows) for index, _ in columns],
+        [[shown(row[index], column.digits) for index, column in columns] for row in rows],
+        len(table.rows) - len(rows),
+    )

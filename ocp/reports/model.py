@@ -1,0 +1,110 @@
+"""A model as part of a document: its assumed values, equations and values."""
+
+from collections.abc import Iterable
+
+from ocp.model.expression import ZERO
+from ocp.model.model import Model
+from ocp.model.parts import Policy, Quantity
+from ocp.reports.digits import listed, shown
+from ocp.reports.document import Block, Column, Document, Equation, Section, Table, Text
+
+
+def title_of(model: Model) -> str:
+    return model.title or model.name
+
+
+def opening(document: Document) -> list[Text]:
+    """The answer, and then the assumed values that it rests on."""
+    texts = [Text(entry) if isinstance(entry, str) else entry for entry in document.answer]
+    assumed = assumed_sentence(document)
+    return [*texts, Text(assumed, warning=True)] if assumed else texts
+
+
+def assumed_sentence(document: Document) -> str:
+    if document.model is None:
+        return ""
+    replaced = [*document.options.get("vary", ()), document.options.get("via")]
+    values = [
+        f"{label} = {shown(value, 6)}" for name, label, value, _ in _assumed(document.model) if name not in replaced
+    ]
+    return f"These values are assumed, not taken from a source: {listed(values, 24)}." if values else ""
+
+
+def _assumed(model: Model) -> list[tuple[str, str, float | str, str]]:
+    found: list[tuple[str, str, float | str, str]] = []
+    found += [(name, name, q.value, q.assumed) for name, q in model.parameters.items() if q.assumed]
+    found += [(name, f"{name}(0)", q.value, q.assumed) for name, q in model.states.items() if q.assumed]
+    if model.horizon.assumed:
+        span = model.horizon
+        found.append(("horizon", "horizon", f"{span.low:g} to {span.high:g}" if span.free else span.high, span.assumed))
+    return found
+
+
+def model_sections(model: Model) -> list[Section]:
+    assumed = [row[1:] for row in _assumed(model)]
+    columns = [Column("name"), Column("value", digits=6), Column("reason", "why it is assumed")]
+    about: list[Block] = [
+        Text(text) for text in (model.description, model.source and f"Source: {model.source}") if text
+    ]
+    values: list[Block] = [
+        Text(horizon_sentence(model)),
+        _quantities("initial_values", "States", "initial", model.states.values()),
+        _quantities("parameters", "Parameters", "value", model.parameters.values()),
+        _controls(model),
+    ]
+    large = len(model.states) > 30
+    return [
+        *([Section("Assumed values", [Table("assumed", "Assumed values", columns, assumed)])] if assumed else []),
+        Section("Equations", [*about, *_equations(model)], folded=large),
+        Section("Values", [block for block in values if not isinstance(block, Table) or block.rows], folded=large),
+    ]
+
+
+def horizon_sentence(model: Model) -> str:
+    span, unit = model.horizon, f" (unit of time: {model.time_unit})" if model.time_unit else ""
+    if span.free:
+        return f"The horizon is optimised between {shown(span.low, 7)} and {shown(span.high, 7)}{unit}."
+    return f"The horizon is {shown(span.high, 7)}{unit}."
+
+
+def policy_summary(policy: Policy) -> str:
+    """For example `u1, u2, u3 = 0.5`: the controls that it optimises, and those that it fixes."""
+    parts = [*policy.optimised, *(f"{name} = {formula.text}" for name, formula in policy.fixed.items())]
+    return ", ".join(parts) if len(parts) <= 8 else f"{', '.join(parts[:3])} and {len(parts) - 3} more"
+
+
+def _equations(model: Model) -> list[Block]:
+    cost = model.cost
+    parts = {
+        "burden": (cost.burden, "cost, integrated over time"),
+        "spending": (cost.spending, "cost, integrated over time"),
+        "final": (cost.final, "cost, added at the end"),
+        "peak": (cost.peak, "cost, added at its highest"),
+        "discount": (cost.discount, "rate at which costs are discounted"),
+    }
+    return [
+        *(Equation(name, formula.written, rate=True) for name, formula in model.equations.items()),
+        *(Equation(name, formula.written) for name, formula in model.definitions.items()),
+        *(Equation(name, part.written, note=note) for name, (part, note) in parts.items() if part.expr is not ZERO),
+        *(Equation(name, f.written, note="outcome, integrated over time") for name, f in model.outcomes.items()),
+        *(Text(f"Constraint {c.name} ({c.kind}): {c.left.text}") for c in model.constraints.values()),
+    ]
+
+
+def _quantities(name: str, title: str, main: str, quantities: Iterable[Quantity]) -> Table:
+    rows = [
+        [q.name, q.value, q.formula.text if q.formula.expr.op != "number" else "", q.unit, q.description, q.assumed]
+        for q in quantities
+    ]
+    keys = ("name", main, "formula", "unit", "description", "assumed")
+    columns = [
+        Column(key, digits=7, shown=i < 2 or (i < 5 and any(row[i] for row in rows))) for i, key in enumerate(keys)
+    ]
+    return Table(name, title, columns, rows)
+
+
+def _controls(model: Model) -> Table:
+    rows = [[c.name, c.low, c.high, c.off, c.hold, c.unit, c.description] for c in model.controls.values()]
+    keys = ("name", "low", "high", "off", "hold", "unit", "description")
+    columns = [Column(key, digits=7, shown=i < 4 or any(row[i] for row in rows)) for i, key in enumerate(keys)]
+    return Table("", "Controls", columns, rows)

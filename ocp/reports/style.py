@@ -1,0 +1,125 @@
+"""The look of every figure. Text is never read as mathematics, so a `$` in a user's label is safe, and ours use none."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from ocp.reports.digits import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from ocp.model.model import Model
+    from ocp.reports.document import Chart
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart, with Tol's wine and indigo for their pale yellow.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#882255", "#332288")
+NEUTRAL = "#555555"
+DASHES = ("-", "--", "-.", ":")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<")
+WIDTH = 9.0
+# More panels than this in one figure cannot be read.
+PANELS = 12
+
+_RC: Any = {
+    "text.parse_math": False, "text.usetex": False, "font.size": 9, "axes.titlesize": 9.5, "axes.titlelocation": "left",
+    "axes.titley": 1.0, "axes.spines.top": False, "axes.spines.right": False, "axes.grid": True, "axes.axisbelow": True,
+    "grid.color": "#E6E6E6", "axes.formatter.useoffset": False, "axes.formatter.use_mathtext": False,
+    "lines.linewidth": 1.6, "legend.frameon": False, "image.cmap": "viridis", "pdf.fonttype": 42, "svg.hashsalt": "ocp",
+}  # fmt: skip
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    import matplotlib
+
+    cycle = matplotlib.rcsetup.cycler(color=COLOURS)
+    with matplotlib.rc_context({**_RC, "axes.prop_cycle": cycle}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|.*constrained_layout not applied|Matplotlib currently does")
+        yield
+
+
+def drawn(chart: Chart) -> Figure:
+    """The chart as a Figure that pyplot does not track. Call it, and save the figure, under `styled()`."""
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter, ScalarFormatter
+
+    figure = Figure(figsize=(7.0, 4.4), layout="constrained")
+    chart.draw(figure)
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        # Matplotlib labels logarithmic axes in mathematics, and moves a power of ten to where it hits the title.
+        if isinstance(axis.get_major_formatter(), LogFormatter | ScalarFormatter):
+            low, high = sorted(axis.get_view_interval())
+            narrow = axis.get_scale() == "log" and high < 10 * low
+            axis.set_major_formatter(
+                FuncFormatter(lambda value, _, span=high - low, axis=axis: _tick(value, span, axis))
+            )
+            axis.set_minor_formatter(axis.get_major_formatter() if narrow else NullFormatter())
+    return figure
+
+
+def _tick(value: float, span: float, axis: Any) -> str:
+    if axis.get_scale() == "linear" and abs(value) < 1e-9 * span:
+        return "0"
+    if 1e-4 <= abs(value) < 1e7 or value == 0:
+        return f"{value:,.10g}".replace("-", "−")
+    mantissa, exponent = f"{value:.9e}".split("e")
+    return f"{float(mantissa):.10g}e{int(exponent)}".replace("-", "−")
+
+
+def panels(figure: Figure, count: int, columns: int | None = None, height: float = 2.3) -> list[Axes]:
+    """Size the figure for a grid of this many panels, and give them in reading order."""
+    columns = columns or (count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4)
+    rows = math.ceil(count / columns)
+    figure.set_size_inches((7.0, 4.4) if count == 1 else (WIDTH, max(3.4, rows * height + 0.5)))
+    grid = figure.add_gridspec(rows, columns)
+    found = [figure.add_subplot(grid[divmod(index, columns)]) for index in range(count)]
+    for axes in found if count > 1 else ():
+        axes.locator_params(nbins=4)
+    return found
+
+
+def policy_style(name: str, names: Sequence[str]) -> dict[str, Any]:
+    """The colour and dashes of a policy among `names`. Pass the same names in every figure of a report."""
+    if name == "none":
+        return {"color": NEUTRAL, "linestyle": ":"}
+    index = [other for other in names if other != "none"].index(name)
+    # Near-equal policies lie on top of each other, so neighbours differ in their dashes too.
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[(index + index // len(COLOURS)) % 3]}
+
+
+def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str], title: str | None = None) -> None:
+    """One legend under all the panels."""
+    texts = [label(text, 40, lines=1) for text in labels]
+    fitting = int(figure.get_figwidth() / (0.65 + 0.075 * max(map(len, texts), default=1)))
+    rows = math.ceil(len(texts) / max(1, fitting))
+    # Matplotlib drops a label that begins with an underscore, so the texts are set afterwards.
+    box = figure.legend(
+        handles, ["x"] * len(texts), loc="outside lower center", ncols=math.ceil(len(texts) / max(1, rows)), title=title
+    )
+    for entry, text in zip(box.get_texts(), texts, strict=True):
+        entry.set_text(text)
+
+
+def label(text: str, width: int = 34, lines: int = 2) -> str:
+    """Text wrapped, and cut short, to fit a panel."""
+    wrapped = textwrap.wrap(printable(text), width) or [""]
+    return "\n".join(wrapped[:lines]) + ("…" if len(wrapped) > lines else "")
+
+
+def meaning(model: Model, name: str) -> str:
+    """For example `I: infected people (persons)`, for a state, control or parameter."""
+    entry: Any = model.states.get(name) or model.controls.get(name) or model.parameters.get(name)
+    if entry is None:
+        return name
+    return name + (f": {entry.description}" if entry.description else "") + (f" ({entry.unit})" if entry.unit else "")
+
+
+def time_label(model: Model) -> str:
+    return label(f"time ({model.time_unit})", lines=1) if model.time_unit else "time"
