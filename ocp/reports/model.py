@@ -1,6 +1,7 @@
 """A model as part of a document: its assumed values, equations and values."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from ocp.model.expression import ZERO
 from ocp.model.model import Model
@@ -38,6 +39,13 @@ def _assumed(model: Model) -> list[tuple[str, str, float | str, str]]:
         span = model.horizon
         found.append(("horizon", "horizon", f"{span.low:g} to {span.high:g}" if span.free else span.high, span.assumed))
     return found
+
+
+def with_model(document: Document) -> Document:
+    """The document with its model's assumed values, equations and values at the end."""
+    if document.model is None:
+        return document
+    return replace(document, sections=[*document.sections, *model_sections(document.model)])
 
 
 def model_sections(model: Model) -> list[Section]:

@@ -1,4 +1,4 @@
-"""The look of every figure. Text is never read as mathematics, so a `$` in a user's label is safe, and ours use none."""
+"""The look of every figure. No text is read as mathematics, so a `$` in a label is safe, and ours use none."""
 
 from __future__ import annotations
 

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from ocp.reports.digits import is_number, printable, shown
 from ocp.reports.document import Table
 
+# A page or a printed table stops here. The CSV file and the workbook have every row.
+PRINTED_ROWS = 1_000
+
 
 @dataclass(frozen=True)
 class Display:

@@ -2,8 +2,8 @@
 
 import html
 import re
-import unicodedata
 
+from ocp.inputs.spelling import GREEK
 from ocp.model.expression import Expr, fold
 from ocp.reports.digits import printable
 from ocp.reports.document import Equation
@@ -12,14 +12,6 @@ SUM, PRODUCT, POWER, ATOM = range(4)
 # Written out, a derived formula can be exponentially longer than its graph.
 LONGEST = 20_000
 
-_LETTERS = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi rho sigma tau upsilon phi chi psi omega"
-)
-GREEK = {
-    spelling: unicodedata.lookup(f"GREEK {case} LETTER {name.replace('lambda', 'lamda').upper()}")
-    for name in [*_LETTERS.split(), "pi"]
-    for spelling, case in ((name, "SMALL"), (name.capitalize(), "CAPITAL"))
-}
 _TOO_LONG = "(too long to show)"
 
 Typeset = tuple[str, int]
