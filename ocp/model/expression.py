@@ -154,3 +154,20 @@ def terms(expr: Expr) -> list[Expr]:
         else:
             found.append(-part if negated else part)
     return found
+
+
+def hoisted(roots: Sequence[Expr], varying: Iterable[str]) -> tuple[dict[str, Expr], tuple[Expr, ...]]:
+    """The largest parts that depend on nothing in `varying`, under new names, and the roots in terms of those names."""
+    live = dependents(roots, varying)
+    invariants: dict[Expr, Expr] = {}
+
+    def named(expr: Expr) -> Expr:
+        return expr if expr.op == "number" else invariants.setdefault(expr, symbol(f"#{len(invariants)}"))
+
+    def visit(expr: Expr, args: list[Expr]) -> Expr:
+        if expr not in live or not args:
+            return expr
+        return node(expr.op, *(new if old in live else named(old) for old, new in zip(expr.args, args, strict=True)))
+
+    rewritten = [new if old in live else named(old) for old, new in zip(roots, fold(roots, visit), strict=True)]
+    return {name.name: expr for expr, name in invariants.items()}, tuple(rewritten)

@@ -48,9 +48,16 @@ def compiled(
     The scalar form takes Python floats and raises ArithmeticError or ValueError where a value is undefined.
     The other form takes arrays that broadcast, and an output that is constant stays a number.
     """
+    return generated(outputs, groups, _SCALAR if scalar else UFUNCS, float if scalar else np.float64)
+
+
+def generated(
+    outputs: Sequence[Expr], groups: Sequence[Sequence[str]], functions: Mapping[str, Any], real: type = float
+) -> Callable[..., list[Any]]:
+    """As `compiled`, for any type that has arithmetic operators and these functions."""
     slots = {name: f"a{g}_{i}" for g, group in enumerate(groups) for i, name in enumerate(group)}
     lines = [f"[{', '.join(f'a{g}_{i}' for i in range(len(group)))}] = g{g}" for g, group in enumerate(groups)]
-    scope: dict[str, Any] = {"__builtins__": {}, **(_SCALAR if scalar else UFUNCS)}
+    scope: dict[str, Any] = {"__builtins__": {}, **functions}
     code: dict[Expr, str] = {}
     for index, expr in enumerate(walk(outputs)):
         args = [code[arg] for arg in expr.args]
@@ -59,7 +66,7 @@ def compiled(
         elif not args:
             value = math.pi if expr.op == "pi" else expr.value
             code[expr] = f"c{index}"
-            scope[f"c{index}"] = value if scalar else np.float64(value)
+            scope[f"c{index}"] = real(value)
         else:
             if expr.op == "pow" and expr.args[1].value in (2, 3, 4):
                 text = " * ".join([args[0]] * int(expr.args[1].value))

@@ -1,0 +1,163 @@
+"""The Pyomo.DAE model of a form on a layout. Every number in it is a mutable Param or a bound.
+
+The ContinuousSet counts elements, and each element's length is a Param. So one model serves every mesh of its size,
+and Pyomo's rounding of time points to six decimals touches only labels.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Param, Suffix, Var, expr, quicksum
+from pyomo.dae import ContinuousSet, DerivativeVar
+from pyomo.dae.plugins.colloc import Collocation_Discretization_Transformation
+
+from ocp.collocation.layout import Layout
+from ocp.model.expression import hoisted, names
+from ocp.model.numeric import generated
+from ocp.model.problem import Form, Limit
+from ocp.simulation.extremal import NODES, WEIGHTS
+
+# An `always` equality may repeat itself, as on held controls. As a narrow band it cannot overdetermine the problem.
+BAND = 1e-9
+
+_FUNCTIONS = {
+    **{name: getattr(expr, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
+    "pow": pow,
+    "abs": abs,
+    "cbrt": lambda z: z * (z * z + 1e-150) ** (-1 / 3),
+    "max": lambda a, b: (a + b + abs(a - b)) / 2,
+    "min": lambda a, b: (a + b - abs(a - b)) / 2,
+}
+
+
+def build(form: Form, layout: Layout) -> Any:
+    with PauseGC():
+        m = _variables(form, layout)
+        _equations(m, form, layout)
+    return m
+
+
+def _variables(form: Form, layout: Layout) -> Any:
+    m = ConcreteModel()
+    m.t = ContinuousSet(initialize=range(layout.count + 1))
+    m.x = Var(form.states, m.t)
+    m.dx = DerivativeVar(m.x, wrt=m.t)
+    Collocation_Discretization_Transformation().apply_to(m, nfe=layout.count, ncp=3, scheme="LAGRANGE-RADAU")
+    m.u = Var([(name, i) for name, last in zip(form.controls, layout.last, strict=True) for i in range(last[-1] + 1)])
+    m.change = Var([(form.controls[j], k) for j in layout.switching for k in range(1, layout.count)])
+    m.peak = Var()
+    m.stretch = Var(initialize=1.0)
+    elements, points, limits = range(layout.count), range(4 * layout.count), range(len(form.limits))
+    indices = {
+        "parameter": form.parameters, "state_scale": form.states, "control_scale": form.controls,
+        "change_penalty": form.controls, "limit_scale": limits, "limit": limits,
+        "length": elements, "length_drift": elements, "clock": points, "clock_drift": points,
+    }  # fmt: skip
+    for name, index in indices.items():
+        m.add_component(name, Param(index, mutable=True, initialize=1.0))
+    m.cost_scale = Param(mutable=True, initialize=1.0)
+    m.dual = Suffix(direction=Suffix.IMPORT_EXPORT)
+    return m
+
+
+def point(m: Any, form: Form, layout: Layout, k: int, stage: int) -> tuple[Any, list[Any], list[Any]]:
+    """Time, states and controls in the model's units, at stage 1 to 3 of element k, or at its start for stage 0."""
+    t, share = m.t.at(3 * k + stage + 1), float(NODES[stage - 1]) if stage else 0.0
+    time = m.clock[4 * k + stage]
+    if layout.free_horizon:
+        time = time + m.clock_drift[4 * k + stage] * (m.stretch - 1)
+    controls = []
+    for name, first, last in zip(form.controls, layout.first, layout.last, strict=True):
+        a, b = m.u[name, first[k]], m.u[name, last[k]]
+        level = b if a is b or share == 1 else a if share == 0 else (1 - share) * a + share * b
+        controls.append(m.control_scale[name] * level)
+    return time, [m.state_scale[name] * m.x[name, t] for name in form.states], controls
+
+
+@lru_cache(maxsize=16)
+def _formulas(form: Form) -> tuple[Any, Any, Any]:
+    """Functions that give, as Pyomo expressions, the constants, the formulas along the way, and those at the end."""
+    along = [*form.rates, form.running, *(limit.expr for limit in form.limits if limit.kind != "final")]
+    at_end = [form.final, *(limit.expr for limit in form.limits if limit.kind == "final")]
+    invariants, outputs = hoisted([*along, *at_end], ("t", *form.states, *form.controls))
+    groups = (tuple(invariants), ("t",), form.states, form.controls)
+    return (
+        generated(list(invariants.values()), (form.parameters,), _FUNCTIONS),
+        generated(outputs[: len(along)], groups, _FUNCTIONS),
+        generated(outputs[len(along) :], groups, _FUNCTIONS),
+    )
+
+
+def _equations(m: Any, form: Form, layout: Layout) -> None:
+    invariants, along, at_end = _formulas(form)
+    constants = invariants([m.parameter[name] for name in form.parameters])
+    running = [(i, limit) for i, limit in enumerate(form.limits) if limit.kind != "final"]
+    stages = {i: _stages_of(limit, form, layout) for i, limit in running if limit.pointwise}
+    dynamics, pointwise, cost = {}, {}, []
+    integrals: dict[int, list[Any]] = {i: [] for i, limit in running if limit.kind == "total"}
+    for k in range(layout.count):
+        h = m.length[k] + m.length_drift[k] * (m.stretch - 1) if layout.free_horizon else m.length[k]
+        for stage in range(0 if any(0 in chosen[k] for chosen in stages.values()) else 1, 4):
+            time, x, u = point(m, form, layout, k, stage)
+            values = along(constants, (time,), x, u)
+            if stage:
+                t, weight = m.t.at(3 * k + stage + 1), float(WEIGHTS[stage - 1])
+                for name, rate in zip(form.states, values, strict=False):
+                    dynamics[name, t] = m.dx[name, t] == rate * h / m.state_scale[name]
+                # The Radau weights, because dae.Integral would use the trapezoid rule whatever the scheme.
+                cost.append(weight * (values[len(x)] * h / m.cost_scale))
+            for (i, limit), level in zip(running, values[len(x) + 1 :], strict=True):
+                if limit.kind == "total" and stage:
+                    integrals[i].append(weight * (level * h / m.limit_scale[i]))
+                elif limit.pointwise and stage in stages[i][k]:
+                    bound = m.peak if limit.kind == "peak" else m.limit[i]
+                    pointwise[i, k, stage] = (-BAND if limit.equality else None, level / m.limit_scale[i] - bound, BAND)
+
+    time, x, u = point(m, form, layout, layout.count - 1, 3)
+    final, *ends = at_end(constants, (time,), x, u)
+    cost.append(final / m.cost_scale)
+    cost += [m.peak * m.limit_scale[i] / m.cost_scale for i, limit in running if limit.kind == "peak"]
+    bodies = {i: quicksum(parts) for i, parts in integrals.items()}
+    last = [i for i, limit in enumerate(form.limits) if limit.kind == "final"]
+    bodies |= {i: level / m.limit_scale[i] for i, level in zip(last, ends, strict=True)}
+    overall = {i: (0 if form.limits[i].equality else None, body - m.limit[i], 0) for i, body in bodies.items()}
+
+    changes = {}
+    for name, k in m.change:
+        step = m.u[name, k] - m.u[name, k - 1]
+        changes[name, k, 1], changes[name, k, -1] = step <= m.change[name, k], -step <= m.change[name, k]
+    for name, rows in (("dynamics", dynamics), ("pointwise", pointwise), ("overall", overall), ("changes", changes)):
+        m.add_component(name, Constraint(list(rows), rule=rows))
+    m.scaled_cost = Expression(expr=quicksum(cost))
+    m.objective = Objective(expr=m.scaled_cost + quicksum(m.change_penalty[n] * m.change[n, k] for n, k in m.change))
+
+
+def _stages_of(limit: Limit, form: Form, layout: Layout) -> list[Sequence[int]]:
+    """For each element, where a pointwise limit is imposed. Its start counts only if a control jumps there."""
+    used = names(limit.expr)
+    involved = [j for j, name in enumerate(form.controls) if name in used]
+    stages: list[Sequence[int]] = []
+    for k in range(layout.count):
+        jumps = [j for j in involved if k == 0 or layout.first[j][k] != layout.last[j][k - 1]]
+        if limit.equality:
+            stages.append((0, 3) if any(layout.first[j][k] != layout.last[j][k] for j in jumps) else (3,))
+        else:
+            stages.append((0, 1, 2, 3) if jumps or (k == 0 and limit.kind == "peak") else (1, 2, 3))
+    return stages
+
+
+def add_views(m: Any, form: Form, layout: Layout) -> None:
+    """Expressions in the model's own units, over `m.t`, for people who add constraints."""
+    points = {t: point(m, form, layout, *((i - 1) // 3, (i - 1) % 3 + 1) if i else (0, 0)) for i, t in enumerate(m.t)}
+    m.time = Expression(m.t, rule=lambda _, t: points[t][0])
+    m.state = Expression(form.states, m.t, rule=lambda _, name, t: points[t][1][form.states.index(name)])
+    m.control = Expression(form.controls, m.t, rule=lambda _, name, t: points[t][2][form.controls.index(name)])
+    weights = {}
+    for i, t in enumerate(m.t):
+        k, stage = divmod(i - 1, 3)
+        drift = m.length_drift[k] * (m.stretch - 1) if i and layout.free_horizon else 0
+        weights[t] = float(WEIGHTS[stage]) * (m.length[k] + drift) if i else 0
+    m.weight = Expression(m.t, rule=weights)
+    m.cost = Expression(expr=m.scaled_cost * m.cost_scale)

@@ -1,0 +1,49 @@
+"""Corners rounded off for IPOPT, which needs second derivatives. The replay keeps the corners."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from ocp.model.expression import KINKS, Expr, dependents, fold, node, symbol
+from ocp.model.numeric import Array
+from ocp.model.problem import Form, Problem
+from ocp.simulation.breaks import kink_argument
+
+# The width of the rounding, as a share of the size of the kink's argument, in successive solves.
+WIDTHS = (3e-2, 3e-3, 3e-4, 3e-5, 3e-6, 3e-7)
+
+
+@lru_cache(maxsize=64)
+def _rounded(form: Form) -> tuple[Form, tuple[Expr, ...]]:
+    live = dependents(form.exprs, (*form.states, *form.controls))
+    widths: dict[str, Expr] = {}
+
+    def visit(expr: Expr, args: list[Expr]) -> Expr:
+        rebuilt = node(expr.op, *args) if args else expr
+        if expr.op not in KINKS or expr not in live:
+            return rebuilt
+        name = f"#width{len(widths)}"
+        widths[name] = kink_argument(expr)
+        size = node("sqrt", kink_argument(rebuilt) ** 2 + symbol(name) ** 2)
+        return size if expr.op == "abs" else (args[0] + args[1] + (size if expr.op == "max" else -size)) / 2
+
+    rounded = form.with_exprs(fold(form.exprs, visit))
+    return replace(rounded, parameters=(*form.parameters, *widths)), tuple(widths.values())
+
+
+def has_kinks(problem: Problem) -> bool:
+    return bool(_rounded(problem.form)[1])
+
+
+def smoothed(problem: Problem, width: float, t: Array, x: Array, u: Array) -> Problem:
+    """The problem with |z| replaced by sqrt(z^2 + w^2) in each abs, min and max of states or controls."""
+    form, arguments = _rounded(problem.form)
+    if not arguments:
+        return problem
+    middle = ((problem.low + problem.high) / 2).reshape(-1, *[1] * t.ndim) + 0 * u
+    here, there = (
+        np.nanmean(np.abs(problem.evaluate(arguments, t, x, v)).reshape(len(arguments), -1), 1) for v in (u, middle)
+    )
+    sizes = np.nan_to_num(np.maximum(here, 1e-2 * there))
+    return replace(problem, form=form, values=(*problem.values, *(width * np.where(sizes > 0, sizes, 1.0)).tolist()))

@@ -1,0 +1,219 @@
+"""Solve, estimate the error, move the mesh, and solve again, until the replay bears the answer out."""
+
+import logging
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ocp.collocation import kinks
+from ocp.collocation.ipopt import Outcome
+from ocp.collocation.layout import layout
+from ocp.collocation.scaling import Scales
+from ocp.collocation.switches import blurred, sharpened, switching
+from ocp.collocation.transcription import transcription
+from ocp.errors import SolveError
+from ocp.model import limits
+from ocp.model.numeric import Array
+from ocp.model.problem import Problem
+from ocp.model.schedule import Schedule
+from ocp.simulation.breaks import breaks, merged
+from ocp.simulation.extremal import NODES, Extremal, element_times, lagrange
+from ocp.simulation.mesh import first_mesh, remeshed, splits
+from ocp.simulation.policies import with_formulas
+from ocp.simulation.replay import Replay, replay
+from ocp.simulation.residuals import Residuals, residuals
+from ocp.simulation.start import Start
+
+_log = logging.getLogger("ocp")
+
+# The mesh is fine enough when it may lose this share of the cost, ...
+COST_ERROR = 5e-7
+# ... controls are on average this near to minimising H, as a share of their spread, ...
+CONTROL_ERROR = 3e-3
+# ... and the replay has this share of difference in cost, and of excess over any limit.
+REPLAY_ERROR = 2e-6
+EXCESS = 1e-5
+ROUNDS = 12
+MOST_ELEMENTS = 1536
+WARM = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-7,
+    "warm_start_bound_push": 1e-7,
+    "warm_start_bound_frac": 1e-7,
+    "warm_start_slack_bound_push": 1e-7,
+    "warm_start_slack_bound_frac": 1e-7,
+    "warm_start_mult_bound_push": 1e-7,
+    "max_iter": 60,
+}
+NEAR = {"mu_init": 1e-4}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`elements` fixes the count of elements. `density` multiplies that of the first mesh. `options` go to IPOPT."""
+
+    deadline: float
+    elements: int | None = None
+    ipopt: str | None = None
+    density: float = 1.0
+    options: tuple[tuple[str, float | str], ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """`problem` is what IPOPT solved, with kinks rounded. `size` is what errors in the cost are measured against."""
+
+    problem: Problem
+    extremal: Extremal
+    replay: Replay
+    residuals: Residuals
+    size: float
+
+    @property
+    def replay_gap(self) -> float:
+        return abs(self.replay.cost - self.extremal.cost) / self.size
+
+    @property
+    def mesh_error(self) -> float:
+        return float(self.residuals.cost.sum()) / self.size
+
+
+class NotConverged(SolveError):
+    def __init__(self, status: str) -> None:
+        super().__init__(f"IPOPT did not converge: {status.replace('_', ' ').lower()}.")
+
+
+def optimise(problem: Problem, guess: Start | Extremal, scales: Scales, settings: Settings) -> Optimum:
+    """The last answer that IPOPT converged to. Whether it is good enough is for the verdict to say."""
+    edges = starting_mesh(problem, guess, settings)
+    widths = list(kinks.WIDTHS if kinks.has_kinks(problem) else [0.0])
+    most = settings.elements or max(
+        min(MOST_ELEMENTS, limits.STATES_TIMES_POINTS // (3 * len(scales.states))), 2 * len(edges)
+    )
+    last = None
+    for attempt in range(ROUNDS + len(widths) - 1):
+        t = element_times(edges) * guess.schedule.end / edges[-1]
+        smooth = kinks.smoothed(problem, widths[0], t, guess.states_at(t), guess.schedule.at(t))
+        try:
+            extremal, scales = _solved(smooth, edges, guess, scales, settings)
+        except NotConverged:
+            if last is None:
+                raise
+            break
+        errors = residuals(smooth, extremal)
+        fitted = scales.fitted(extremal.states, max(abs(extremal.cost), 1e-2 * errors.size))
+        last = (smooth, extremal, errors, fitted.cost)
+        pieces = _pieces(smooth, extremal, errors, fitted.cost, attempt)
+        _log.debug("%d elements: cost %.10g, error %.2g + %.2g, controls %.2g", len(edges) - 1, extremal.cost,
+                   errors.dynamics.sum() / fitted.cost, errors.minimum.sum() / fitted.cost, errors.controls.sum())  # fmt: skip
+        full = len(edges) > most and attempt >= 2
+        if pieces is None and len(widths) == 1 and scales.suit(fitted):
+            optimum = _replayed(*last)
+            pieces = _pieces_by_replay(optimum)
+            if pieces is None or full:
+                return optimum
+        if (full and len(widths) == 1) or time.monotonic() > settings.deadline:
+            break
+        guess, edges, scales, widths = extremal, extremal.edges, fitted, widths[1:] or widths
+        if pieces is not None:
+            pieces = pieces.clip(0.4 if attempt < 2 or settings.elements else 0.9, 8)
+            fixed = breaks(problem, edges[-1])
+            edges = remeshed(edges, pieces, fixed, most if settings.elements or pieces.sum() > most else None)
+    assert last is not None
+    return _replayed(*last)
+
+
+def starting_mesh(problem: Problem, guess: Start | Extremal, settings: Settings) -> Array:
+    end = float(np.clip(guess.schedule.end, problem.earliest, problem.latest))
+    fixed, stretch = breaks(problem, end), end / guess.schedule.end
+    if isinstance(guess, Start):
+        edges = first_mesh(guess.times * stretch, guess.states, fixed, settings.elements)
+    else:
+        edges = merged(fixed, guess.edges * stretch, apart=1e-10)
+    count = len(edges) - 1
+    if settings.density != 1 or (settings.elements or count) != count:
+        edges = remeshed(edges, np.full(count, settings.density), fixed, settings.elements)
+    return edges
+
+
+def _solved(
+    problem: Problem, edges: Array, guess: Start | Extremal, scales: Scales, settings: Settings
+) -> tuple[Extremal, Scales]:
+    """IPOPT's answer on one mesh. A floor that was only a guess is dropped if the answer leans on it."""
+    fixed = breaks(problem, edges[-1])
+    built = transcription(problem.form, layout(problem, edges, fixed))
+    outcome: Outcome
+    for options in (WARM, NEAR) if isinstance(guess, Extremal) else ({},):
+        built.load(problem, edges, fixed[-2], guess, scales)
+        allowed = {"max_cpu_time": 2.0 ** int(np.ceil(np.log2(max(settings.deadline - time.monotonic(), 0.25))))}
+        outcome = built.program.solve(
+            {**dict(settings.options), **options, **allowed}, settings.ipopt, built.pyomo.dual
+        )
+        _log.debug("IPOPT: %s after %d iterations", outcome.status, outcome.iterations)
+        if outcome.converged:
+            break
+    floors = scales.floors
+    guessed = np.isfinite(floors) & (floors < 0) & (problem.model.epidemic is None)
+    if outcome.converged:
+        extremal = built.read()
+        guessed &= scales.floored(extremal)
+        if not guessed.any():
+            return extremal, scales
+        guess = extremal
+    elif not guessed.any() or outcome.status != "Infeasible_Problem_Detected":
+        raise NotConverged(outcome.status)
+    return _solved(problem, edges, guess, replace(scales, floors=np.where(guessed, -np.inf, floors)), settings)
+
+
+def _pieces(problem: Problem, extremal: Extremal, errors: Residuals, size: float, attempt: int) -> Array | None:
+    """Into how many pieces to cut each element, or None if the mesh will do."""
+    blur = blurred(problem, extremal)
+    # Where H is nearly flat its minimiser is ill-defined, so the controls' error alone keeps the loop going only briefly.
+    rough = errors.controls.sum() > CONTROL_ERROR and attempt < 3
+    if errors.cost.sum() <= COST_ERROR * size and blur.max() <= 1 and not rough:
+        return None
+    pieces = splits(errors.cost, 0.3 * COST_ERROR * size, 4.5)
+    return np.max([pieces, splits(errors.controls, 0.4 * CONTROL_ERROR, 3).clip(max=3), 2 * blur], axis=0)
+
+
+def _replayed(problem: Problem, extremal: Extremal, errors: Residuals, size: float) -> Optimum:
+    def played(schedule: Schedule) -> Optimum:
+        full = with_formulas(problem.model, problem.policy, schedule)
+        return Optimum(problem, extremal, replay(problem.model, full), errors, size)
+
+    optimum = played(sharpened(problem, extremal))
+    if switching(problem) and _pieces_by_replay(optimum) is not None:
+        plain = played(extremal.schedule)
+        return plain if _pieces_by_replay(plain) is None else optimum
+    return optimum
+
+
+def _pieces_by_replay(optimum: Optimum) -> Array | None:
+    """As `_pieces`, from what only the replay shows: a limit passed between points, or states that drift apart."""
+    problem, extremal, played = optimum.problem, optimum.extremal, optimum.replay
+    excess = max((played.excess[limit.name] for limit in problem.form.limits if limit.kind != "peak"), default=0.0)
+    if optimum.replay_gap <= REPLAY_ERROR and excess <= EXCESS:
+        return None
+    _log.debug("replay: gap %.2g, excess %.2g", optimum.replay_gap, excess)
+    edges = extremal.edges
+    pieces = np.ones(len(edges) - 1)
+    t = element_times(edges, np.linspace(0, 1, 9))
+    between = problem.evaluate([x.expr for x in problem.form.limits], t, extremal.states_at(t), extremal.schedule.at(t))
+    for limit, bound, curve in zip(problem.form.limits, problem.bounds, between, strict=True):
+        if limit.pointwise:
+            bound = played.totals["peak"] - abs(played.cost - extremal.cost) if limit.kind == "peak" else bound
+            over = (np.abs(curve - bound) if limit.equality else curve - bound).max(axis=1).clip(0)
+            allowed = (
+                REPLAY_ERROR * optimum.size if limit.kind == "peak" else EXCESS * (abs(bound) or np.abs(curve).max())
+            )
+            pieces = np.maximum(pieces, np.sqrt(over / (0.3 * allowed or 1)))
+    if pieces.max() > 1.8:
+        return pieces
+    ends = np.append(extremal.states[..., 0], extremal.states[:, -1:, -1], axis=1)
+    drift = np.array([np.interp(edges, played.samples, row) for row in played.states]) - ends
+    local = (np.abs(np.diff(drift)) / np.abs(ends).max(axis=1, keepdims=True).clip(1e-300)).max(axis=0)
+    weighted = np.abs(np.diff(drift) * (extremal.costates @ lagrange(NODES, np.array(0.5)))).sum(axis=0)
+    shares = sum(part / (part.sum() or 1) for part in (local, weighted, optimum.residuals.cost))
+    shortfall = max(optimum.replay_gap / REPLAY_ERROR, excess / EXCESS)
+    return np.maximum(pieces, splits(shares, 3 / min(10 * shortfall, 1e3), 4.5))

@@ -1,0 +1,86 @@
+"""Starting points from simulations, and the sizes that make states, limits and cost of order one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ocp.errors import SolveError
+from ocp.model.expression import names, walk
+from ocp.model.numeric import Array
+from ocp.model.problem import Problem
+from ocp.model.schedule import Schedule
+from ocp.simulation.extremal import Extremal
+from ocp.simulation.start import Start, level, simulated
+
+# At exactly zero the bound turns active as infections die out, and IPOPT stalls on the degeneracy.
+POPULATION_FLOOR = -1e-4
+# Costs are judged relative to their own size, but not below this share of a constant policy's: the optimum may be 0.
+LEAST_COST = 1e-6
+LEVELS = (0.0, 0.03, 0.3, 0.9)
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """`floors` are lower bounds on the scaled states. `least_states` and `least_cost` limit later rescaling."""
+
+    states: Array
+    cost: float
+    floors: Array
+    least_states: Array
+    least_cost: float
+
+    def fitted(self, states: Array, cost: float) -> Scales:
+        sizes = np.abs(states).reshape(len(states), -1).max(axis=1)
+        return replace(self, states=np.maximum(sizes, self.least_states), cost=max(abs(cost), self.least_cost))
+
+    def suit(self, fitted: Scales) -> bool:
+        """Whether IPOPT's tolerance under these scales was tight enough for an answer of that size."""
+        return self.cost < 20 * fitted.cost and bool((self.states < 100 * fitted.states).all())
+
+    def floored(self, extremal: Extremal) -> Array:
+        """Which states lean on their floor."""
+        return (self.floors < 0) & (extremal.states.min(axis=(1, 2)) < 0.9 * self.floors * self.states)
+
+
+def survey(problem: Problem) -> tuple[list[Start], Scales]:
+    """Runs under constant controls, the most promising first, and the scales that they suggest."""
+    shares = (0.4, 0.1, 1.0) if problem.earliest < problem.latest else (1.0,)
+    runs, errors = [], []
+    for share in shares:
+        end = problem.earliest + share * (problem.latest - problem.earliest)
+        for height in LEVELS if problem.free else LEVELS[:1]:
+            try:
+                runs.append(simulated(problem, Schedule.constant(level(problem, height), end)))
+            except SolveError as error:
+                errors.append(error)
+    if not runs:
+        raise errors[0]
+    costs = np.array([run.cost for run in runs])
+    usable = np.abs(costs[np.isfinite(costs) & (costs != 0)])
+    typical = float(usable.min()) if len(usable) else 1.0
+    with np.errstate(invalid="ignore"):
+        merits = (costs - costs.min() + typical) * (1 + 10 * np.array([run.violation for run in runs]))
+    runs = [runs[i] for i in np.argsort(merits, kind="stable")]
+
+    sizes = np.array([np.abs(run.states).max(axis=1) for run in runs])
+    least = 1e-2 * np.where(sizes > 0, sizes, np.inf).min(axis=0)
+    least = np.where(np.isfinite(least), least, least.min() if np.isfinite(least).any() else 1.0)
+    positive = np.all([run.states.min(axis=1) >= -1e-9 * size for run, size in zip(runs, sizes, strict=True)], axis=0)
+    floors = np.where(positive | bool(problem.model.epidemic), POPULATION_FLOOR, -np.inf)
+    floors[positive & _rooted(problem)] = 0.0
+    cost = runs[0].cost if np.isfinite(runs[0].cost) else 0.0
+    return runs, Scales(least, 1.0, floors, least, LEAST_COST * typical).fitted(runs[0].states, cost or typical)
+
+
+def _rooted(problem: Problem) -> Array:
+    """Which states stand alone under a root, a logarithm or a fractional power, and so may not dip below zero."""
+    found: set[str] = set()
+    for expr in walk(problem.form.exprs):
+        fractional = expr.op == "pow" and not (expr.args[1].op == "number" and expr.args[1].value.is_integer())
+        if fractional or expr.op in ("sqrt", "log"):
+            inner = walk([expr.args[0]])
+            if all(part.op in ("symbol", "number", "mul", "div") for part in inner):
+                found |= names(expr.args[0])
+    return np.array([name in found for name in problem.form.states])

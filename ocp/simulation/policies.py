@@ -1,0 +1,55 @@
+"""The controls that a policy fixes, as a schedule."""
+
+import numpy as np
+
+from ocp.model.expression import names
+from ocp.model.model import Model
+from ocp.model.numeric import Array, evaluate, stacked
+from ocp.model.parts import Policy
+from ocp.model.schedule import Schedule
+from ocp.simulation.breaks import INSTANT, merged, time_kinks
+
+# Straight lines stay this close to a formula in t, as a share of its largest value.
+STRAIGHTNESS = 2e-7
+MOST_ROWS = 20_000
+
+
+def with_formulas(model: Model, policy: Policy, schedule: Schedule) -> Schedule:
+    """The schedule with each control that the policy sets to a formula in t following that formula."""
+    formulas = {name: formula for name, formula in policy.fixed.items() if "t" in names(formula.expr)}
+    if not formulas:
+        return schedule
+    exprs, end = [formula.expr for formula in formulas.values()], schedule.end
+
+    def values(times: Array) -> Array:
+        return stacked(evaluate(exprs, {**model.values, "t": times}), times.shape)
+
+    edges = merged(merged(np.unique(schedule.times), time_kinks(exprs, model.values, end)), np.linspace(0, end, 257))
+    while True:
+        first, last = values(edges[:-1] + INSTANT * end), values(edges[1:] - INSTANT * end)
+        middle = (edges[:-1] + edges[1:]) / 2
+        size = np.abs(first).max(axis=1, keepdims=True)
+        probe = values(edges[:-1] + 0.4 * np.diff(edges))
+        bent = (np.abs(probe - 0.6 * first - 0.4 * last) > STRAIGHTNESS * size).any(axis=0)
+        finer = merged(edges, middle[bent])
+        if len(finer) == len(edges) or len(finer) > MOST_ROWS:
+            break
+        edges = finer
+
+    exact = values(edges)
+    starts, ends = schedule.at(edges[:-1]), schedule.at(edges[1:], before=True)
+    for row, (name, formula) in enumerate(formulas.items()):
+        control, index = model.controls[name], list(model.controls).index(name)
+        for side, inside, on in ((starts, first[row], exact[row, :-1]), (ends, last[row], exact[row, 1:])):
+            level = np.where(np.abs(on - inside) <= 1e-7 * size[row], on, inside)
+            slack = 1e-9 * max(abs(control.low), abs(control.high))
+            wrong = ~((level >= control.low - slack) & (level <= control.high + slack))
+            if wrong.any():
+                worst = int(np.argmax(np.where(wrong, np.abs(level - (control.low + control.high) / 2), 0)))
+                raise model.file.error(
+                    formula.key,
+                    f"near t = {edges[worst]:.4g} the formula gives {level[worst]:.4g}, "
+                    f"which is outside the bounds [{control.low:g}, {control.high:g}].",
+                )
+            side[index] = level.clip(control.low, control.high)
+    return Schedule.from_pieces(edges, starts, ends)

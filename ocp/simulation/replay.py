@@ -1,0 +1,189 @@
+"""Every total that ocp reports: a schedule of controls, integrated by an adaptive solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ocp.errors import SolveError
+from ocp.model.expression import ZERO, Expr, names, terms, total
+from ocp.model.model import Model
+from ocp.model.numeric import Array, evaluate, stacked
+from ocp.model.parts import Constraint, Formula
+from ocp.model.reader import discounted
+from ocp.model.schedule import Schedule
+from ocp.simulation.breaks import merged
+from ocp.simulation.course import ConstraintStatus, Course
+from ocp.simulation.integrate import integrate
+
+TOLERANCE = 1e-10
+# A constraint holds, and binds, to within this share of its limit.
+FEASIBILITY = 1e-4
+ROWS = 300
+SAMPLES_PER_ROW = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """`size` is the cost with nothing cancelling. `excess` is by how much each constraint is broken, as a share."""
+
+    course: Course
+    totals: dict[str, float]
+    size: float
+    outcomes: dict[str, float]
+    peaks: dict[str, float]
+    spending_by_control: dict[str, float]
+    constraints: dict[str, ConstraintStatus]
+    excess: dict[str, float]
+    samples: Array
+    states: Array
+
+    @property
+    def cost(self) -> float:
+        return sum(self.totals.values())
+
+
+def replay(model: Model, schedule: Schedule) -> Replay:
+    cost, end, n = model.cost, schedule.end, len(model.states)
+    shares = _spending_shares(cost.spending.expr, tuple(model.controls))
+    limited = {name: c.left.expr for name, c in model.constraints.items() if c.kind == "total"}
+    burden, spending, *by_control = (
+        discounted(e, cost) for e in (cost.burden.expr, cost.spending.expr, *shares.values())
+    )
+    integrands = list(
+        dict.fromkeys([burden, spending, *by_control, *(f.expr for f in model.outcomes.values()), *limited.values()])
+    )
+    rates = [*(formula.expr for formula in model.equations.values()), *integrands]
+
+    rows = merged(np.unique(schedule.times), np.linspace(0, end, ROWS + 1), apart=0.3 / ROWS)
+    samples = merged(
+        rows, (rows[:-1, None] + np.diff(rows)[:, None] * np.arange(SAMPLES_PER_ROW) / SAMPLES_PER_ROW).ravel()
+    )
+    path = integrate(model, rates, schedule, samples, TOLERANCE)
+    watched = [cost.peak] if cost.peak.expr is not ZERO else []
+    always = [c for c in model.constraints.values() if c.kind == "always"]
+    if watched or always:
+        along = _sampler(model, schedule, samples, path[:n])
+        curves = [along(formula) for formula in watched] + [
+            _overshoot(c, along(c.left), along(c.right)) for c in always
+        ]
+        samples = merged(samples, np.concatenate([_around_maxima(samples, curve) for curve in curves]))
+        path = integrate(model, rates, schedule, samples, TOLERANCE)
+    states, integral = path[:n], dict(zip(integrands, path[n:], strict=True))
+    along = _sampler(model, schedule, samples, states)
+
+    weight = float(np.exp(-evaluate([cost.discount.expr], model.values)[0] * end))
+    totals = {
+        "burden": float(integral[burden][-1]),
+        "spending": float(integral[spending][-1]),
+        "final": weight * float(along(cost.final, at_end=True)[0, -1]),
+        "peak": float(along(cost.peak).max()),
+    }
+    size = sum(float(np.abs(np.diff(integral[part])).sum()) for part in (burden, spending))
+    statuses = {name: _status(c, along, samples, integral.get(c.left.expr)) for name, c in model.constraints.items()}
+
+    jumps = np.abs(schedule.at(rows) - schedule.at(rows, before=True)).any(axis=0)
+    times = np.repeat(rows, 1 + jumps)
+    controls = np.where(np.diff(times, append=np.inf) == 0, schedule.at(times, before=True), schedule.at(times))
+    index = np.searchsorted(samples, times)
+    return Replay(
+        Course(times, states[:, index], controls, integral[burden][index], integral[spending][index]),
+        totals,
+        size + abs(totals["final"]) + abs(totals["peak"]),
+        {name: float(integral[formula.expr][-1]) for name, formula in model.outcomes.items()},
+        {name: _highest(samples, row) for name, row in zip(model.states, states, strict=True)},
+        {name: float(integral[part][-1]) for name, part in zip(shares, by_control, strict=True)},
+        {name: status for name, (status, _) in statuses.items()},
+        {name: excess for name, (_, excess) in statuses.items()},
+        samples,
+        states,
+    )
+
+
+def _sampler(model: Model, schedule: Schedule, samples: Array, states: Array) -> Callable[..., Array]:
+    """A function that gives a formula's values just before and just after each sample, as two rows."""
+    controls = np.stack([schedule.at(samples, before=True), schedule.at(samples)], axis=1)
+    at: dict[str, Any] = {**model.values, **dict(zip(model.states, states, strict=True))}
+    at.update(zip(model.controls, controls, strict=True))
+    at["t"] = np.clip(samples * (1 + np.array([[-1e-13], [1e-13]])), 0, samples[-1])
+
+    def along(formula: Formula, at_end: bool = False) -> Array:
+        values = stacked(evaluate([formula.expr], at), at["t"].shape)[0]
+        undefined = ~np.isfinite(values).all(axis=0)
+        if undefined[-1] or (undefined.any() and not at_end):
+            time = samples[-1 if at_end else undefined.argmax()]
+            raise SolveError(f"{model.file.place(formula.key)}: undefined or infinite at t = {time:.6g}.")
+        return values
+
+    return along
+
+
+def _overshoot(constraint: Constraint, left: Array, right: Array) -> Array:
+    return {"<=": left - right, ">=": right - left, "==": np.abs(left - right)}[constraint.relation]
+
+
+def _status(
+    constraint: Constraint, along: Callable[..., Array], samples: Array, integral: Any
+) -> tuple[ConstraintStatus, float]:
+    always = constraint.kind == "always"
+    right = along(constraint.right, at_end=not always)
+    left = np.stack([integral] * 2) if constraint.kind == "total" else along(constraint.left, at_end=not always)
+    overshoot = _overshoot(constraint, left, right)
+    worst = np.unravel_index(overshoot.argmax(), overshoot.shape) if always else (0, -1)
+    # A limit of zero has no size of its own, so the left side's is taken.
+    size = abs(right[worst]) or np.nanmax(np.abs(left[np.isfinite(left)])) or 1.0
+    if not right[worst] and size < 1e-9 and constraint.relation == "==":
+        size = 1.0
+    excess = float(overshoot[worst] / size)
+    time = float(samples[worst[1]]) if always else None
+    value, limit = float(left[worst]), float(right[worst])
+    return ConstraintStatus(value, limit, excess >= -FEASIBILITY, excess <= FEASIBILITY, time=time), excess
+
+
+def _around_maxima(samples: Array, curve: Array) -> Array:
+    """Close times about the highest local maxima, so that a peak between two samples is not missed."""
+    values = np.pad(curve.max(axis=0), 1, constant_values=-np.inf)
+    tops = np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] >= values[2:]))
+    tops = tops[np.argsort(-values[1:-1][tops])[:40]]
+    return np.linspace(samples[(tops - 1).clip(0)], samples[(tops + 1).clip(max=len(samples) - 1)], 101).ravel()
+
+
+def _highest(samples: Array, values: Array) -> float:
+    """The largest value, through a parabola where it lies between evenly spaced samples."""
+    top = int(values.argmax())
+    if 0 < top < len(values) - 1 and np.isclose(*np.diff(samples[top - 1 : top + 2]), atol=0):
+        a, b, c = values[top - 1 : top + 2]
+        if a + c < 2 * b:
+            return float(b - (c - a) ** 2 / (8 * (a - 2 * b + c)))
+    return float(values[top])
+
+
+@lru_cache(maxsize=64)
+def _spending_shares(spending: Expr, controls: tuple[str, ...]) -> dict[str, Expr]:
+    """Spending as one term for each control, or nothing if it does not separate."""
+    owned: dict[str, list[Expr]] = {}
+    for term in _distributed(spending, set(controls)):
+        owners = names(term) & set(controls)
+        if len(owners) != 1:
+            return {}
+        owned.setdefault(owners.pop(), []).append(term)
+    return {name: total(owned.get(name, ())) for name in controls}
+
+
+def _distributed(expr: Expr, controls: set[str]) -> list[Expr]:
+    """The terms of a sum, with factors that hold no control multiplied in, as in (a*u^2 + b*v^2)/2."""
+    found = []
+    for term in terms(expr):
+        sign = -1.0 if term.op == "neg" else 1.0
+        part = term.args[0] if term.op == "neg" else term
+        several = part.op in ("mul", "div") and len(names(part) & controls) > 1
+        if several and not names(part.args[1]) & controls:
+            inner = _distributed(part.args[0], controls)
+            found += [(t * part.args[1] if part.op == "mul" else t / part.args[1]) * sign for t in inner]
+        elif several and part.op == "mul" and not names(part.args[0]) & controls:
+            found += [part.args[0] * t * sign for t in _distributed(part.args[1], controls)]
+        else:
+            found.append(term)
+    return found

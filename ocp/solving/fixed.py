@@ -1,0 +1,38 @@
+"""Controls that are given, and so need only a replay."""
+
+import numpy as np
+
+from ocp.model.model import Model
+from ocp.model.problem import Problem
+from ocp.model.schedule import Schedule
+from ocp.simulation.policies import with_formulas
+from ocp.simulation.replay import replay
+from ocp.solving.answers import answer, broken_limits, negative_states
+from ocp.solving.solution import Solution
+
+
+def fixed_policy(problem: Problem) -> Solution:
+    model, notes = problem.model, []
+    if model.horizon.free:
+        notes.append(f"The horizon is free, and this run goes to its upper bound, {problem.latest:g}.")
+    if any(model.controls[name].low < model.controls[name].high for name in problem.policy.optimised):
+        notes.append("A limit of zero leaves nothing to optimise.")
+    schedule = with_formulas(model, problem.policy, Schedule.constant(problem.low, problem.latest))
+    return _simulated(model, problem.policy.name, schedule, notes)
+
+
+def given_schedule(model: Model, schedule: Schedule) -> Solution:
+    return _simulated(model, "schedule", schedule, [])
+
+
+def _simulated(model: Model, name: str, schedule: Schedule, notes: list[str]) -> Solution:
+    played = replay(model, schedule)
+    faults = broken_limits(played) + (negative_states(played, tuple(model.states)) if model.epidemic else [])
+    for control, levels in zip(model.controls.values(), schedule.values, strict=True):
+        if control.hold:
+            starts, ends = (
+                times[np.diff(levels) != 0] / control.hold for times in (schedule.times[:-1], schedule.times[1:])
+            )
+            if np.any((starts != ends) | (np.abs(starts - starts.round()) > 1e-6)):
+                faults.append(f"{control.name} changes more often than its hold of {control.hold:g} allows")
+    return answer(model, name, "simulated", played, [*notes, *(f"Under these controls {fault}." for fault in faults)])

@@ -1,0 +1,125 @@
+"""The two passes of a sweep: states forward by Radau IIA, costates backward by its adjoint scheme.
+
+Both are L-stable, so stiff models need no small steps, and together they give the discrete cost's exact gradient
+(Hager, 2000). Each pass is solved for all times at once by Newton's method, which NumPy can vectorise.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ocp.model.calculus import sparse_jacobian
+from ocp.model.expression import Expr
+from ocp.model.numeric import Array
+from ocp.model.problem import Problem
+from ocp.simulation.extremal import NODES, WEIGHTS, WITH_START, element_times, lagrange, with_starts
+from ocp.simulation.hamiltonian import slopes
+
+# The slopes at the three stages from the values at the start and the stages.
+DIFFERENCE = lagrange(WITH_START, NODES, slope=True)
+PRECISION = 1e-12
+NEWTON_STEPS = 30
+
+_jacobian = lru_cache(maxsize=32)(sparse_jacobian)
+
+
+class Diverged(ArithmeticError):
+    pass
+
+
+class Passes:
+    """Arrays run over (state, element, stage). `adjoints` are the formulas for the costates' rates.
+
+    If they are `exact`, the backward pass's matrix is the transpose of the forward one, and one factorisation serves.
+    """
+
+    def __init__(self, problem: Problem, edges: Array, adjoints: tuple[Expr, ...], exact: bool) -> None:
+        self.problem, self.adjoints, self.exact = problem, adjoints, exact
+        self.t, self.h = element_times(edges), np.diff(edges)[:, None]
+        n, count = len(adjoints), len(self.h)
+        self.index = np.arange(3 * n * count).reshape(count, n, 3).transpose(1, 0, 2)
+        before = np.concatenate([np.roll(self.index[..., 2:], 1, axis=1), self.index], axis=2)
+        rows, columns, values = np.broadcast_arrays(self.index[..., None], before[:, :, None, :], DIFFERENCE)
+        known = np.zeros(rows.shape, dtype=bool)
+        known[:, 0, :, 0] = True
+        self.stencil = sparse.csc_array((values[~known], (rows[~known], columns[~known])), shape=(self.index.size,) * 2)
+        self.factors: Any = None
+
+    def forward(self, u: Array, guess: Array) -> Array:
+        problem = self.problem
+
+        def residual(x: Array) -> Array:
+            return with_starts(problem.initial, x) @ DIFFERENCE.T - self.h * problem.evaluate(
+                problem.form.rates, self.t, x, u
+            )
+
+        return self._newton(guess, residual, lambda x: self._factorise(x, u), "N", own=False)
+
+    def backward(self, x: Array, u: Array, mu: Array, guess: Array) -> Array:
+        problem, form = self.problem, self.problem.form
+        at_end = (self.t[-1, -1], x[:, -1, -1], u[:, -1, -1], (), mu)
+        terminal = problem.evaluate(slopes(form.endpoint, form.states), *at_end)
+
+        def residual(weighted: Array) -> Array:
+            pulls = weighted @ DIFFERENCE
+            pulls[:, :-1, 3] += pulls[:, 1:, 0]
+            pulls[:, -1, 3] -= terminal
+            return pulls[..., 1:] + self.h * WEIGHTS * problem.evaluate(
+                self.adjoints, self.t, x, u, weighted / WEIGHTS, mu
+            )
+
+        def factorise(weighted: Array) -> Any:
+            if self.exact:
+                return self._factorise(x, u)
+            rows, columns, entries = _jacobian(self.adjoints, form.costates)
+            return self._lu(columns, rows, -problem.evaluate(entries, self.t, x, u, weighted / WEIGHTS, mu))
+
+        return self._newton(guess * WEIGHTS, residual, factorise, "T", own=not self.exact) / WEIGHTS
+
+    def _factorise(self, x: Array, u: Array) -> Any:
+        form = self.problem.form
+        rows, columns, entries = _jacobian(form.rates, form.states)
+        self.factors = self._lu(rows, columns, self.problem.evaluate(entries, self.t, x, u))
+        return self.factors
+
+    def _lu(self, rows: list[int], columns: list[int], entries: Array) -> Any:
+        # A root of a state that is zero has an infinite slope. Newton's method needs only an approximate matrix.
+        values = np.nan_to_num(self.h * entries, posinf=0, neginf=0).ravel()
+        coupling = sparse.csc_array(
+            (values, (self.index[rows].ravel(), self.index[columns].ravel())), self.stencil.shape
+        )
+        try:
+            return splu(self.stencil - coupling, permc_spec="NATURAL", diag_pivot_thresh=1e-3)
+        except RuntimeError:
+            raise Diverged from None
+
+    def _newton(
+        self, y: Array, residual: Callable[[Array], Array], factorise: Callable[[Array], Any], side: str, own: bool
+    ) -> Array:
+        """An old factorisation is used for as long as it converges quickly."""
+        factors = None if own else self.factors
+        previous, renewals = np.inf, 0
+        with np.errstate(all="ignore"):
+            for _ in range(NEWTON_STEPS):
+                fresh = factors is None
+                if fresh:
+                    factors, renewals = factorise(y), renewals + 1
+                step = factors.solve(residual(y).transpose(1, 0, 2).ravel(), side)[self.index]
+                sizes = np.maximum(np.abs(y), np.abs(y - step)).max(axis=(1, 2))
+                change = (np.abs(step).max(axis=(1, 2)) / np.maximum(sizes, 1e-14 * sizes.max() + 1e-300)).max()
+                if (fresh and not np.isfinite(change)) or renewals > 8:
+                    break
+                if fresh or change < min(previous, 0.5):
+                    y = y - step
+                # Rounding sets a floor, which the most ill-conditioned problems reach before PRECISION.
+                if change < PRECISION or (fresh and previous / 2 < change < 1e-8):
+                    return y
+                if not change < min(0.2 * previous, 0.3):
+                    factors = None
+                previous = change if np.isfinite(change) else np.inf
+        self.factors = None
+        raise Diverged
