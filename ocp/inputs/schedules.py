@@ -175,6 +175,6 @@ def _warn_of_holds(sheet: Sheet, schedule: Schedule, model: Model) -> None:
             periods = starts / control.hold
             for index in np.flatnonzero(moves & ((ends > starts) | (np.abs(periods - periods.round()) > 1e-6)))[:1]:
                 _log.warning(
-                    "%s: %s changes at t = %g, though the model holds it for %g at a time. A step is two rows with one t.",
+                    "%s: %s changes at t = %g, though the model holds it for %g. A step is two rows with one t.",
                     *(sheet.origin, control.name, starts[index], control.hold),
                 )

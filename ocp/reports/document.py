@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import singledispatch
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ class Text:
 class Column:
     """`key` heads the CSV column. Readers see `label` (by default the key) and `unit`, and `digits` significant digits.
 
-    A column that is not `shown` is only in the CSV file and the workbook.
+    A column that is not `shown` is only in the CSV file and the workbook. Readers see a number below `noise` as 0.
     """
 
     key: str
@@ -40,6 +41,7 @@ class Column:
     unit: str = ""
     digits: int = 4
     shown: bool = True
+    noise: float = 0.0
 
     @property
     def heading(self) -> str:
@@ -127,7 +129,8 @@ class Document:
     """`answer` comes first. `command`, `options` and `model` go into run.json.
 
     Given a model, every format states its assumed values beside the answer, and the page ends with its equations and
-    values. `ocp.plot` draws the first chart unless it is asked for another.
+    values. `ocp.plot` draws the first chart unless it is asked for another. `journal` is a file of work in
+    progress, which saving into its folder makes needless.
     """
 
     title: str
@@ -136,6 +139,7 @@ class Document:
     command: str
     model: Model | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    journal: Path | None = None
 
     def blocks(self) -> Iterator[tuple[tuple[str, ...], Block]]:
         """Every block at any depth, in order, with the subfolders that lead to it."""

@@ -63,6 +63,8 @@ def write(document: Document, out: str | os.PathLike[str], figures: str | Sequen
     with Folder(out) as folder:
         report = write_files(document, folder, formats)
         folder.commit(run_record(document))
+    if document.journal is not None and document.journal.parent.resolve() == folder.path.resolve():
+        document.journal.unlink(missing_ok=True)
     return folder.path / report
 
 

@@ -40,7 +40,7 @@ def write_files(document: Document, folder: Folder, figure_formats: Sequence[str
         elif isinstance(block, Attachment):
             written.links[block] = [folder.add(folders, *os.path.splitext(block.name), block.text.encode())]
     tables = [table for _, table in sheets if table.shown and len(table.rows)]
-    written.downloads += [
+    written.downloads[:] = [
         folder.add((), "tables", ".xlsx", workbook_bytes(document, sheets)),
         folder.add((), "tables", ".tex", latex.tables_document(document.title, tables, assumed).encode()),
         folder.add((), "tables", ".md", markdown.tables_document(document, tables).encode()),
@@ -56,7 +56,7 @@ def _images(figure: Figure, formats: Sequence[str]) -> dict[str, bytes]:
     figure.set_dpi(DPI)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
-    pixels = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")  # type: ignore[arg-type]
+    pixels = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
     buffers = {kind: io.BytesIO() for kind in formats}
     pixels.save(buffers["png"], "png", dpi=(DPI, DPI))
     for kind in formats[1:]:

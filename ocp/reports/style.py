@@ -38,8 +38,9 @@ _RC: Any = {
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
     import matplotlib
+    from matplotlib.rcsetup import cycler
 
-    cycle = matplotlib.rcsetup.cycler(color=COLOURS)
+    cycle = cycler(color=COLOURS)
     with matplotlib.rc_context({**_RC, "axes.prop_cycle": cycle}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.*constrained_layout not applied|Matplotlib currently does")
         yield
@@ -123,3 +124,19 @@ def meaning(model: Model, name: str) -> str:
 
 def time_label(model: Model) -> str:
     return label(f"time ({model.time_unit})", lines=1) if model.time_unit else "time"
+
+
+def title(axes: Axes, model: Model, name: str, prefix: str = "") -> None:
+    """Head a panel with a name and its meaning. The unit goes on the axis, where no long description cuts it off."""
+    entry: Any = model.states.get(name) or model.controls[name]
+    columns = axes.get_gridspec().ncols  # type: ignore[union-attr]
+    text = prefix + name + (f": {entry.description}" if entry.description else "")
+    axes.set_title(label(text, {1: 80, 2: 52, 3: 31}.get(columns, 21)))
+    if entry.unit:
+        axes.set_ylabel(label(entry.unit, 26, 1))
+
+
+def label_bottom(panels: Sequence[Axes], text: str) -> None:
+    """Label the horizontal axis of the lowest panel in each column."""
+    for axes in panels[-panels[0].get_gridspec().ncols :]:  # type: ignore[union-attr]
+        axes.set_xlabel(text)

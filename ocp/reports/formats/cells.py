@@ -1,9 +1,10 @@
 """A table as readers see it: the shown columns, as rounded text."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from ocp.reports.digits import is_number, printable, shown
-from ocp.reports.document import Table
+from ocp.reports.document import Column, Table
 
 # A page or a printed table stops here. The CSV file and the workbook have every row.
 PRINTED_ROWS = 1_000
@@ -23,6 +24,10 @@ def display(table: Table, most: int | None = None) -> Display:
     return Display(
         [printable(column.heading) for _, column in columns],
         [any(is_number(row[index]) for row in rows) for index, _ in columns],
-        [[shown(row[index], column.digits) for index, column in columns] for row in rows],
+        [[_text(row[index], column) for index, column in columns] for row in rows],
         len(table.rows) - len(rows),
     )
+
+
+def _text(cell: Any, column: Column) -> str:
+    return "0" if is_number(cell) and abs(cell) < column.noise else shown(cell, column.digits)

@@ -1,0 +1,80 @@
+"""Dominance and incremental cost-effectiveness ratios (Weinstein, 1990; Karlsson and Johannesson, 1996)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+
+from ocp.solving.solution import AGREEMENT
+
+# Beside the largest value, anything below this share is rounding, which no relative test can tell from zero.
+NOISE = 1e-12
+
+
+@dataclass(frozen=True)
+class Standing:
+    """`status` is `frontier`, `dominated` or `extended-dominated`.
+
+    On the frontier, `icer` is the extra spending per unit averted against `comparator`, the previous policy there.
+    Off it, `beaten_by` is a policy that dominates this one, or the two whose mixture does.
+    """
+
+    status: str
+    icer: float | None = None
+    comparator: str | None = None
+    beaten_by: tuple[str, ...] = ()
+
+
+def ties(one: float, other: float, largest: float = 0.0) -> bool:
+    return abs(one - other) <= max(AGREEMENT * max(abs(one), abs(other)), NOISE * largest)
+
+
+def levelled(values: Mapping[str, float]) -> dict[str, float]:
+    """Each value lowered to the least of the group that it ties with. Groups do not chain."""
+    largest = max(map(abs, values.values()), default=0.0)
+    levels: dict[str, float] = {}
+    level = None
+    for name in sorted(values, key=values.__getitem__):
+        if level is None or not ties(level, values[name], largest):
+            level = values[name]
+        levels[name] = level
+    return {name: levels[name] for name in values}
+
+
+def standings(spending: Mapping[str, float], harm: Mapping[str, float]) -> dict[str, Standing]:
+    """Each policy's place, from what it spends and the harm that it leaves. Policies that tie in both share one."""
+    spent, left = levelled(spending), levelled(harm)
+    point = {name: (Fraction(spent[name]), Fraction(left[name])) for name in spending}
+    first = {where: name for name, where in reversed(point.items())}
+
+    def ratio(a: tuple[Fraction, Fraction], b: tuple[Fraction, Fraction]) -> Fraction:
+        return (b[0] - a[0]) / (a[1] - b[1])
+
+    undominated: list[tuple[Fraction, Fraction]] = []
+    for where in sorted(first):
+        if not undominated or where[1] < undominated[-1][1]:
+            undominated.append(where)
+    hull: list[tuple[Fraction, Fraction]] = []
+    for where in undominated:
+        while len(hull) > 1 and ratio(hull[-2], hull[-1]) > ratio(hull[-1], where):
+            hull.pop()
+        hull.append(where)
+
+    found = {where: Standing("frontier") for where in hull[:1]}
+    for before, after in pairwise(hull):
+        a, b = first[before], first[after]
+        found[after] = Standing("frontier", (spending[b] - spending[a]) / (harm[a] - harm[b]), a)
+        for where in undominated:
+            if before < where < after:
+                found[where] = Standing("extended-dominated", beaten_by=(a, b))
+    for where in first.keys() - found.keys():
+        better = next(other for other in [*hull, *undominated] if other[0] <= where[0] and other[1] <= where[1])
+        found[where] = Standing("dominated", beaten_by=(first[better],))
+    return {name: found[where] for name, where in point.items()}
+
+
+def best_buys(spending: Mapping[str, float], harm: Mapping[str, float], willingness_to_pay: float) -> list[str]:
+    """The frontier policy of the highest net benefit at this price of a unit averted, then any that tie with it."""
+    frontier = [name for name, standing in standings(spending, harm).items() if standing.status == "frontier"]
+    loss = {name: spending[name] + willingness_to_pay * harm[name] for name in frontier}
+    return sorted((name for name in loss if ties(loss[name], min(loss.values()))), key=loss.__getitem__)

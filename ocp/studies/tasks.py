@@ -1,0 +1,63 @@
+"""What comparisons and scans share: the policies to solve, the solver's options, and a solve that cannot raise."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from numbers import Integral, Real
+
+from ocp.errors import InputError
+from ocp.model.model import Model
+from ocp.solving import solve as solving
+from ocp.solving.solution import Solution
+
+_log = logging.getLogger("ocp")
+
+
+@dataclass(frozen=True)
+class Options:
+    """As `ocp.solve` takes them."""
+
+    verify: bool = True
+    elements: int | None = None
+    starts: int = 1
+    time_limit: float | None = None
+    ipopt: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, count in (("elements", 1 if self.elements is None else self.elements), ("starts", self.starts)):
+            if not isinstance(count, Integral) or count < 1:
+                raise InputError(f"{name} must be a whole number of at least 1, not {count!r}.")
+        if self.time_limit is not None and not (isinstance(self.time_limit, Real) and self.time_limit > 0):
+            raise InputError(f"The time limit must be a positive number of seconds, not {self.time_limit!r}.")
+
+    def preload(self) -> None:
+        solving.preload(self.verify)
+
+
+def policy_names(model: Model, policies: str | Sequence[str] | None) -> list[str]:
+    """`none`, then the policies asked for: by default the file's, or `all` if it has none."""
+    if policies is None:
+        policies = [name for name in model.policies if name != "none"] or (["all"] if model.controls else ["none"])
+    names = [policies] if isinstance(policies, str) else list(policies)
+    if not names:
+        raise InputError("The list of policies is empty.")
+    for name in names:
+        model.policy(name)
+    return list(dict.fromkeys(["none", *names]))
+
+
+def guarded_solve(model: Model, policy: str, options: Options, start: Solution | None = None) -> Solution | InputError:
+    """The solution, failed or not, or the reason why this policy cannot be posed. One policy must not end a study."""
+    try:
+        return solving.attempt(model, policy, start=start, **asdict(options))
+    except InputError as error:
+        return error
+    except Exception as error:
+        _log.debug("Policy %s raised", policy, exc_info=True)
+        return failure(model, policy, f"The solve ended with {type(error).__name__}: {error}")
+
+
+def failure(model: Model, policy: str, reason: str) -> Solution:
+    return Solution(model, policy, "failed", notes=(reason,))
