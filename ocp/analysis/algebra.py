@@ -1,6 +1,7 @@
 """Formulas into and out of SymPy. They go in as trees, so no text of a model file is ever interpreted."""
 
 import operator
+import re
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
@@ -10,7 +11,10 @@ import sympy
 from ocp.analysis.printing import latex
 from ocp.model.expression import ONE, Expr, fold, node, number, symbol
 
-__all__ = ["cbrt", "from_sympy", "latex", "to_sympy", "variable"]
+__all__ = ["FAILURES", "cbrt", "from_sympy", "latex", "to_sympy", "variable"]
+
+# What SymPy raises for a problem that it cannot do.
+FAILURES = (ArithmeticError, ValueError, TypeError, RuntimeError, sympy.polys.polyerrors.BasePolynomialError)
 
 
 class cbrt(sympy.Function):
@@ -82,10 +86,10 @@ def _signed(term: Any) -> tuple[bool, Expr]:
         above, below = number(abs(float(coefficient))), ONE
     else:
         above, below = number(abs(coefficient.p)), number(coefficient.q)
-    for factor in [] if rest == 1 else rest.as_ordered_factors():
+    for factor in sorted([] if rest == 1 else rest.as_ordered_factors(), key=_rank):
         base, exponent = factor.args if factor.is_Pow else (factor, sympy.S.One)
         # SymPy turns 1 - u into -(u - 1).
-        if base.is_Add and exponent.is_Integer and base.as_coeff_Add()[0] < 0:
+        if base.is_Add and exponent.is_Integer and _reads_better_negated(base):
             base, negative = -base, negative ^ bool(exponent % 2)
         inverse = exponent.could_extract_minus_sign()
         exponent = -exponent if inverse else exponent
@@ -97,3 +101,16 @@ def _signed(term: Any) -> tuple[bool, Expr]:
 
 def _exponent(exponent: Any) -> Expr:
     return ONE if exponent == 1 else from_sympy(exponent)
+
+
+def _rank(factor: Any) -> tuple[bool, bool]:
+    """As in a paper: rates, which are mostly in lower case, before populations, and costates last."""
+    used = [x.name for x in factor.free_symbols]
+    return any(re.match("lambda_[A-Z]", name) for name in used), factor.is_Add or any(
+        name[0].isupper() for name in used
+    )
+
+
+def _reads_better_negated(total: Any) -> bool:
+    constant, minus = total.as_coeff_Add()[0], sum(term.could_extract_minus_sign() for term in total.args)
+    return bool(constant < 0) if constant else 2 * minus > len(total.args)

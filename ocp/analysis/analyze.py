@@ -73,16 +73,19 @@ class Analysis(Result):
                 {"x": c.x, "y": c.y, "x_values": _plain(c.xs), "y_values": _plain(c.ys), "R0": _plain(c.R0)}
                 for c in self.contours
             ],
-            "bifurcation": diagram and {
+            "bifurcation": diagram
+            and {
                 "parameter": diagram.parameter,
                 "backward": diagram.backward,
                 "points": [
                     {"value": value, "R0": r0, "endemic": [_record(state) for state in states]}
-                    for value, r0, states in zip(_plain(diagram.values), _plain(diagram.R0), diagram.endemic, strict=True)
+                    for value, r0, states in zip(
+                        _plain(diagram.values), _plain(diagram.R0), diagram.endemic, strict=True
+                    )
                 ],
             },
             "notes": list(self.notes),
-        }  # fmt: skip
+        }
 
     def _brief(self) -> tuple[Sequence[str], Sequence[Mapping[str, object]]]:
         head = f"{self.model.name}: " + ("no R0" if self.R0 is None else f"R0 = {self.R0:.7g}")
@@ -108,7 +111,7 @@ def analyze(
     """
     model = load(model)
     deadline.check_limit(time_limit)
-    held, pairs, along = _held(model, controls or {}), *checked_axes(model, contour, bifurcation)
+    held, pairs, along = checked_controls(model, controls or {}), *checked_axes(model, contour, bifurcation)
     values, notes = settings(model, held), list[str]()
     influence = influences(model, values, held)
     found: dict[str, Any] = {"controls": {name: float(values[name]) for name in model.controls}}
@@ -131,13 +134,18 @@ def analyze(
         printed = float(evaluate([model.printed.R0.expr], values)[0])
         if math.isfinite(printed):
             found["printed_R0"] = printed
-            slopes["printed_R0"] = printed, total_derivatives(model.printed.R0.expr, values, influence, len(model.values))
+            slopes["printed_R0"] = (
+                printed,
+                total_derivatives(model.printed.R0.expr, values, influence, len(model.values)),
+            )
         else:
             notes.append("The R0 under [printed] is not defined at these values.")
     if steady:
         found["endemic"] = _endemic(steady, generation, notes)
         for index, equilibrium in enumerate(found["endemic"], 1):
-            for (name, x), row in zip(equilibrium.state.items(), steady.derivatives(equilibrium, influence), strict=True):
+            for (name, x), row in zip(
+                equilibrium.state.items(), steady.derivatives(equilibrium, influence), strict=True
+            ):
                 slopes[name if index == 1 and name not in ("R0", "printed_R0") else f"{name} ({index})"] = x, row
     try:
         found["contours"] = tuple(maps.contour(model, held, pair) for pair in pairs if steady)
@@ -159,7 +167,7 @@ def checked_axes(model: Model, contour: Any, bifurcation: Any) -> tuple[list[lis
     return pairs, along[0] if along else None
 
 
-def _held(model: Model, controls: Mapping[str, float]) -> dict[str, float]:
+def checked_controls(model: Model, controls: Mapping[str, float]) -> dict[str, float]:
     held = {}
     for given, value in controls.items():
         control = model.controls.get(normal_name(given))
@@ -180,7 +188,9 @@ def _disease_free(steady: Steady, generation: NextGeneration, notes: list[str]) 
             "lead to once the infected are taken out, and R0 belongs to it."
         )
     # A state that only counts keeps its initial value, unless something feeds it even without infection.
-    resting = [x for x in steady.idle if not any(evaluate([model.equations[x].expr], v)[0] for v in (at, _start(steady)))]
+    resting = [
+        x for x in steady.idle if not any(evaluate([model.equations[x].expr], v)[0] for v in (at, _start(steady)))
+    ]
     state = {**found.state, **{name: float(at[name]) for name in resting}}
     return Equilibrium({name: state[name] for name in model.states if name in state}, found.eigenvalues)
 
@@ -199,7 +209,9 @@ def _endemic(steady: Steady, generation: NextGeneration | None, notes: list[str]
     if found and r0 < 1:
         notes.append("There are endemic states although R0 < 1, as in a backward bifurcation: R0 < 1 is not enough.")
     if not found and r0 > 1:
-        notes.append("No endemic state was found although R0 > 1. There is none if the susceptible are not replenished.")
+        notes.append(
+            "No endemic state was found although R0 > 1. There is none if the susceptible are not replenished."
+        )
     return tuple(found)
 
 
@@ -212,7 +224,9 @@ def _under_controls(model: Model) -> dict[str, Any]:
     r0 = maps.under_controls(model, points)
     return {
         "controlled_R0": dict(zip((label for label, _ in cases), _plain(r0[: len(cases)]), strict=True)),
-        "control_curves": dict(zip(grids, zip(grids.values(), r0[len(cases) :].reshape(-1, 41), strict=True), strict=True)),
+        "control_curves": dict(
+            zip(grids, zip(grids.values(), r0[len(cases) :].reshape(-1, 41), strict=True), strict=True)
+        ),
     }
 
 

@@ -48,7 +48,9 @@ class DiseaseFree:
 
 def epidemic_of(model: Model) -> Epidemic:
     if model.epidemic is None:
-        raise Undefined("The file has no [epidemic] table to say which states are infected, so R0 and equilibria are not defined.")  # fmt: skip
+        raise Undefined(
+            "The file has no [epidemic] table to say which states are infected, so R0 and equilibria are not defined."
+        )
     return model.epidemic
 
 
@@ -96,7 +98,9 @@ def _require_invariance(whole: Field, infected: tuple[str, ...], values: Values)
         state = whole.states[arrivals.argmax()]
         sources = sorted(names(*without([whole.rates[state]], infected)) & set(whole.states))
         hint = f" If {' or '.join(sources)} carries the infection, list it under infected." if sources else ""
-        raise Undefined(f"{state} changes even with nobody infected, so there is no disease-free state and no R0.{hint}")
+        raise Undefined(
+            f"{state} changes even with nobody infected, so there is no disease-free state and no R0.{hint}"
+        )
 
 
 def _start(model: Model, whole: Field, field: Field, values: Values) -> Array:

@@ -132,7 +132,9 @@ def constant_settings(model: Model) -> list[tuple[str, dict[str, float]]]:
     for name, policy in model.policies.items():
         exprs = [formula.expr for formula in policy.fixed.values()]
         if exprs and not policy.optimised and "t" not in names(*exprs):
-            found.append((f"policy {name}", dict(zip(policy.fixed, map(float, evaluate(exprs, model.values)), strict=True))))
+            found.append(
+                (f"policy {name}", dict(zip(policy.fixed, map(float, evaluate(exprs, model.values)), strict=True)))
+            )
     return found
 
 

@@ -1,19 +1,27 @@
 """R0 in closed form, where the next-generation matrix allows one. Runs under `deadline.yielded_within`."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
 
 import sympy
 
-from ocp.analysis.algebra import from_sympy, to_sympy, variable
+from ocp.analysis.algebra import FAILURES, from_sympy, to_sympy, variable
 from ocp.analysis.disease_free import disease_free, epidemic_of
 from ocp.analysis.dynamics import Values, settings, without
 from ocp.analysis.printing import text
 from ocp.analysis.reproduction import linearised
-from ocp.model.expression import Expr, names, number, substitute
+from ocp.model.expression import ONE, ZERO, Expr, names, node, number, substitute
 from ocp.model.model import Model
 from ocp.model.numeric import evaluate
-from ocp.model.parser import parse
+
+
+class _Root(NamedTuple):
+    """The largest root of x^degree = trace x^(degree - 1) + cycle. Above degree 2 the trace is zero."""
+
+    degree: int
+    trace: Any
+    cycle: Any
 
 
 def r0_formulas(model: Model, cases: Mapping[str, tuple[Values, bool]]) -> Iterator[tuple[str, str]]:
@@ -22,98 +30,91 @@ def r0_formulas(model: Model, cases: Mapping[str, tuple[Values, bool]]) -> Itera
     The formula comes first in terms of the disease-free states, and again with those written out if they can be.
     """
     for case, (held, named) in cases.items():
-        values = settings(model, held)
         try:
-            for formula in _formulas(model, values, named):
-                yield case, text(from_sympy(formula))
-        except (ArithmeticError, ValueError, TypeError, NotImplementedError, sympy.PolynomialError):
+            for formula in _formulas(model, settings(model, held), named):
+                yield case, text(formula)
+        except FAILURES:
             continue
 
 
-def _formulas(model: Model, values: Values, named: bool) -> Iterator[Any]:
+def _formulas(model: Model, values: Values, named: bool) -> Iterator[Expr]:
     infected, rest = epidemic_of(model).infected, disease_free(model, values)
     at = rest.at(model, values)
-    fixed = {"t": number(0), **({} if named else {name: number(values[name]) for name in model.controls})}
-    # A state that is empty only at these values, such as the vaccinated at a rate of zero, is kept.
+    fixed = {"t": ZERO, **({} if named else {name: number(values[name]) for name in model.controls})}
     rates = without(substitute([model.equations[name].expr for name in rest.field.states], fixed), infected)
     empty = _always_empty(dict(zip(rest.field.states, rates, strict=True)), at, values)
+    unknowns = [variable(name) for name in rest.field.states if name not in empty]
+    sums: dict[Any, Any] = {}
 
     def algebra(expr: Expr) -> Any:
-        return to_sympy(without(substitute([expr], fixed), {*infected, *empty})[0])
+        """A sum of parameters, such as 1 - m, stands in as one symbol, so that it is never multiplied out."""
+        formula = to_sympy(without(substitute([expr], fixed), {*infected, *empty})[0])
+        whole = sorted((part for part in formula.atoms(sympy.Add) if not part.has(*unknowns)), key=str)
+        return formula.xreplace({part: _stand_in(part, sums) for part in whole})
 
-    def value(formula: Any) -> float:
-        try:
-            return float(evaluate([parse(text(from_sympy(formula)))], at)[0])
-        except ValueError:
-            return float("nan")
+    def written(formula: Any) -> Expr:
+        kept = sympy.factor(formula).xreplace({mask: part for part, mask in sums.items()})
+        short = sympy.count_ops(kept)
+        merged = sympy.factor(kept) if short < 200 else kept
+        return from_sympy(merged if sympy.count_ops(merged) < 0.8 * short else kept)
 
     F, V = (sympy.zeros(len(infected)) for _ in range(2))
     for matrix, entries in zip((F, V), linearised(model), strict=True):
         for row, column, entry in zip(*entries, strict=True):
-            matrix[row, column] = sympy.factor(algebra(entry))
-    candidates = _radii(F, V)
-    if not candidates:
-        return
-    radius = candidates[0] if len(candidates) == 1 else sympy.Max(*candidates, evaluate=False)
-    yield radius
-    unknowns = [variable(name) for name in rest.field.states if name not in empty]
-    if rest.family or radius.free_symbols.isdisjoint(unknowns):
+            matrix[row, column] = algebra(entry)
+    roots = _roots(F, V)
+    yield _radius(roots, written)
+    if rest.family or not any(part.has(*unknowns) for root in roots for part in root[1:]):
         return
     for solution in sympy.solve([algebra(rate) for rate in rates], unknowns, dict=True, simplify=False):
-        if all(x in solution and abs(value(solution[x]) - value(x)) <= 1e-7 * abs(value(x)) for x in unknowns):
-            written = [_tidy(formula.subs(solution)) for formula in candidates]
-            yield written[0] if len(written) == 1 else sympy.Max(*written, evaluate=False)
+        found = {x.name: evaluate([written(formula)], at)[0] for x, formula in solution.items()}
+        if len(found) == len(unknowns) and all(abs(x - at[name]) <= 1e-7 * at[name] for name, x in found.items()):
+            yield _radius(roots, lambda formula, solution=solution: written(formula.subs(solution)))  # type: ignore[misc]
+
+
+def _stand_in(part: Any, sums: dict[Any, Any]) -> Any:
+    if -part in sums or (part not in sums and part.could_extract_minus_sign() and part.as_coeff_Add()[0] <= 0):
+        return -sums.setdefault(-part, sympy.Dummy())
+    return sums.setdefault(part, sympy.Dummy())
 
 
 def _always_empty(rates: Mapping[str, Expr], at: Values, initial: Values) -> set[str]:
-    """The largest set of empty states that nothing flows into while they are all empty."""
+    """The empty states that stay so at any values, unlike the vaccinated at a rate that happens to be zero."""
     empty = {name for name in rates if at[name] == 0}
     while fed := {name for name in empty if to_sympy(without([rates[name]], empty)[0]) != 0}:
         empty -= fed
-    # One that never changes is empty only by its initial value.
     return {name for name in empty if name in names(rates[name]) or initial[name] == 0}
 
 
-def _radii(F: Any, V: Any) -> list[Any]:
-    """The largest root of each irreducible block of F V^-1, or none if some block has no closed form."""
-    rows = [row for row in range(F.rows) if any(F[row, :])]
-    # The entries stand in as single symbols while V is inverted, which keeps the sums in them from being multiplied out.
-    masks = {entry: sympy.Dummy() for entry in V if entry.is_Add}
-    stays = V.applyfunc(lambda entry: masks.get(entry, entry)).LUsolve(sympy.eye(V.rows)[:, rows])
-    unmask = {mask: entry for entry, mask in masks.items()}
-    K = (F[rows, :] * stays).applyfunc(lambda entry: _tidy(sympy.factor(entry).xreplace(unmask)))
-    radii = []
-    for group in K.strongly_connected_components():
-        block = K[group, group]
-        radii.append(_tidy(block.trace()) if len(group) == 1 or _has_rank_one(block) else _largest_root(block))
-    return [] if None in radii else [radius for radius in radii if radius != 0]
+def _roots(F: Any, V: Any) -> list[_Root]:
+    """One for each irreducible block of F V^-1, among the states that new infections enter."""
+    rows = [row for row in range(F.rows) if any(entry != 0 for entry in F[row, :])]
+    K = (F[rows, :] * V.LUsolve(sympy.eye(V.rows)[:, rows])).applyfunc(sympy.factor)
+    return [_largest_root(K[group, group]) for group in K.strongly_connected_components()]
 
 
-def _has_rank_one(block: Any) -> bool:
-    minors = (block[0, 0] * block[i, j] - block[i, 0] * block[0, j] for i in range(block.rows) for j in range(block.rows))
-    return block[0, 0] != 0 and all(sympy.cancel(minor) == 0 for minor in minors)
-
-
-def _largest_root(block: Any) -> Any:
-    """Where the characteristic polynomial is x^j (x^k - c), as for a cycle of hosts, or x^j (x^2 - b x - c)."""
+def _largest_root(block: Any) -> _Root:
+    places = [(i, j) for i in range(block.rows) for j in range(block.rows)]
+    minors = (sympy.cancel(block[0, 0] * block[i, j] - block[i, 0] * block[0, j]) for i, j in places)
+    if block.rows == 1 or (block[0, 0] != 0 and all(minor == 0 for minor in minors)):
+        return _Root(1, block.trace(), sympy.S.Zero)
     masks = {entry: sympy.Dummy() for entry in block if entry != 0}
-    unmask = {mask: entry for entry, mask in masks.items()}
     polynomial = block.applyfunc(lambda entry: masks.get(entry, entry)).charpoly()
-    coefficients = [-coefficient.xreplace(unmask) for coefficient in polynomial.all_coeffs()]
-    found = {power: c for power, c in enumerate(coefficients) if power and sympy.cancel(c) != 0}
-    if len(found) == 1:
-        [(power, c)] = found.items()
-        return sympy.Pow(_tidy(c), sympy.Rational(1, power), evaluate=power == 1)
-    if found.keys() == {1, 2}:
-        return (found[1] + sympy.Pow(found[1] ** 2 + 4 * _tidy(found[2]), sympy.S.Half, evaluate=False)) / 2
-    return None
+    coefficients = [-c.xreplace({mask: entry for entry, mask in masks.items()}) for c in polynomial.all_coeffs()]
+    powers = [power for power, c in enumerate(coefficients) if power and sympy.cancel(c) != 0]
+    if len(powers) > 1 and powers != [1, 2]:
+        raise ValueError("the characteristic polynomial has no short root")
+    return _Root(powers[-1], coefficients[1], coefficients[powers[-1]])
 
 
-def _tidy(formula: Any) -> Any:
-    """The shortest of a few equal forms."""
-    if formula.is_Pow and not formula.exp.is_Integer:
-        return sympy.Pow(_tidy(formula.base), formula.exp, evaluate=False)
-    forms = [sympy.factor_terms(sympy.together(formula)), formula]
-    if sympy.count_ops(formula) < 200 and all(power.exp.is_Integer for power in formula.atoms(sympy.Pow)):
-        forms.insert(0, sympy.factor(formula))
-    return min(forms, key=sympy.count_ops)
+def _radius(roots: Sequence[_Root], written: Callable[[Any], Expr]) -> Expr:
+    radii = []
+    for degree, trace, cycle in roots:
+        b = written(trace)
+        if degree == 1:
+            radii += [] if b is ZERO else [b]
+        elif b is not ZERO:
+            radii.append((b + node("sqrt", b**2 + written(4 * cycle))) / 2)
+        else:
+            radii.append(node("sqrt", written(cycle)) if degree == 2 else written(cycle) ** (ONE / degree))
+    return reduce(lambda a, b: node("max", a, b), radii) if radii else ZERO

@@ -34,7 +34,9 @@ class NextGeneration:
 def linearised(model: Model) -> list[tuple[list[int], list[int], list[Expr]]]:
     """The entries of F and of V, before the disease-free state is put in."""
     epidemic = epidemic_of(model)
-    gains = [epidemic.new_infections[name].expr if name in epidemic.new_infections else ZERO for name in epidemic.infected]
+    gains = [
+        epidemic.new_infections[name].expr if name in epidemic.new_infections else ZERO for name in epidemic.infected
+    ]
     rates = [model.equations[name].expr for name in epidemic.infected]
     losses = [gain - rate for gain, rate in zip(gains, rates, strict=True)]
     return [sparse_jacobian(exprs, epidemic.infected) for exprs in (gains, losses)]

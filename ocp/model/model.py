@@ -18,6 +18,7 @@ from ocp.model.parser import normal_name
 from ocp.model.parts import Constraint, Control, Cost, Epidemic, Formula, Horizon, Policy, Quantity, Stated
 from ocp.model.reader import read
 from ocp.model.source import Source
+from ocp.model.study import Study
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +44,7 @@ class Model:
     policies: Mapping[str, Policy]
     pontryagin: Stated
     printed: Stated
-    study: Any
+    study: Study | None
     file: Source
     _data: dict[str, Any]
 

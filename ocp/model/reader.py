@@ -10,6 +10,7 @@ from ocp.model.parser import FormulaError, parse_relation
 from ocp.model.parts import Constraint, Control, Cost, Epidemic, Formula, Horizon, Policy, Quantity, Stated, costate
 from ocp.model.scope import CONSTANT, DYNAMIC, Scope
 from ocp.model.source import Key, Source, brief
+from ocp.model.study import read_study
 
 FORMAT = 1
 TEXTS = ("title", "description", "source", "time_unit", "cost_unit")
@@ -71,7 +72,7 @@ def read(data: Mapping[str, Any], source: Source) -> dict[str, Any]:
         "epidemic": _epidemic(scope, tables["epidemic"], states) if "epidemic" in data else None,
         "pontryagin": _stated(scope, "pontryagin", tables["pontryagin"]),
         "printed": _stated(scope, "printed", tables["printed"]),
-        "study": source.table(("study",), data.get("study", {})),
+        "study": read_study(data.get("study", {}), scope),
     }
 
 

@@ -1,0 +1,197 @@
+"""The document of reproduced studies: for each, its claims, its assumed values and its parts."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from functools import partial
+from typing import TYPE_CHECKING
+
+from ocp.model.study import Part
+from ocp.reports.digits import listed, shown
+from ocp.reports.document import Attachment, Block, Chart, Column, Document, Section, Table, Text, describe
+from ocp.reports.exports import document_of
+from ocp.reports.folder import safe_name
+from ocp.reports.formats.markdown import escape, table_text
+from ocp.reports.model import assumed_sentence, model_sections, title_of
+from ocp.reports.style import COLOURS, DASHES, PANELS, label, legend, meaning, panels, time_label
+from ocp.studies.claims import HOLDS, Judgement
+from ocp.studies.reproduce import Reproduced, Reproduction, study_of
+from ocp.studies.variants import Variants
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Of a claim with more conditions, such as a whole printed table, the summary lists only those that do not hold.
+_LISTED = 6
+_IN_KIND = "So the source's results can be matched in kind only, wherever they depend on these."
+
+
+@describe.register
+def _(result: Reproduction, every: float | None = None) -> Document:
+    problems = [Text(failure, warning=True) for failure in result.failures]
+    if len(result.studies) == 1:
+        [study] = result.studies.values()
+        title, answer = f"{title_of(study.model)}: the study reproduced", [_tally(study.claims), *problems]
+        return Document(title, answer, _sections(study, appendix=False), "reproduce", study.model)
+    rows = [
+        [name, title_of(study.model), len(study.claims), _counts(study.claims), len(_assumed_table(study)[:1]) > 0]
+        for name, study in result.studies.items()
+    ]
+    columns = [Column(key) for key in ("model", "title", "claims", "verdicts")] + [
+        Column("assumed", "has assumed values")
+    ]
+    index = Table("studies", "The studies", columns, rows)
+    links = [
+        f"- [{escape(title_of(study.model))}]({safe_name(name)}/README.md)" for name, study in result.studies.items()
+    ]
+    answer = [_tally([claim for study in result.studies.values() for claim in study.claims]), *problems]
+    about = "`ocp reproduce --out DIR` writes this folder. [report.html](report.html) has everything on one page."
+    page = "\n\n".join(["# The studies, reproduced", about, "\n".join(links), table_text(index)]) + "\n"
+    sections = [Section("The studies", [index, Attachment("README.md", page, "This index as Markdown")])]
+    sections += [
+        Section(title_of(study.model), _sections(study, appendix=True), folder=name)
+        for name, study in result.studies.items()
+    ]
+    options = {"models": {name: study.model.to_dict() for name, study in result.studies.items()}}
+    return Document("The studies, reproduced", answer, sections, "reproduce", options=options)
+
+
+@describe.register
+def _(result: Variants, every: float | None = None) -> Document:
+    runs = list(zip(result.labels, result.solutions, strict=True))
+    rows = [
+        [
+            name,
+            s.verdict,
+            s.cost,
+            *s.outcomes.values(),
+            *(s.course.states[list(result.model.states).index(x), -1] for x in result.states),
+        ]
+        for name, s in runs
+        if s.course
+    ]
+    keys = ["run", "verdict", "cost", *result.model.outcomes, *(f"final {name}" for name in result.states)]
+    blocks: list[Block] = [Chart("states", "The states over time.", partial(_courses, result))] if rows else []
+    blocks.append(Table("runs", "Totals and final states", [Column(key, digits=6) for key in keys], rows))
+    answer = [Text(f"{name} failed. {' '.join(s.notes)}", warning=True) for name, s in runs if not s.course]
+    return Document(title_of(result.model), answer, [Section("Over time", blocks)], "simulate", result.model)
+
+
+def _counts(claims: Sequence[Judgement]) -> str:
+    return ", ".join(f"{verdict}: {count}" for verdict, count in Counter(c.verdict for c in claims).most_common())
+
+
+def _tally(claims: Sequence[Judgement]) -> str:
+    if not claims:
+        return "The study states no claims."
+    return f"{len(claims)} {'claims were' if claims[1:] else 'claim was'} tested ({_counts(claims)})."
+
+
+def _assumed_table(study: Reproduced) -> list[Block]:
+    return [
+        block
+        for section in model_sections(study.model)
+        if section.title == "Assumed values"
+        for block in section.blocks
+    ]
+
+
+def _sections(study: Reproduced, appendix: bool) -> list[Section]:
+    """A lone study's document has the model, and so its assumed values and equations, already."""
+    model = study.model
+    assumed = assumed_sentence(Document("", [], [], "", model))
+    opening = [Text(f"Source: {model.source}")] if model.source else []
+    caveat = [Text(f"{assumed} {_IN_KIND}" if appendix else _IN_KIND, warning=True)] if assumed else []
+    parts = [_part(part, study.parts[name]) for name, part in study_of(model).parts.items()]
+    claims = list(_claim_tables(study.claims))
+    page = [f"# {escape(title_of(model))}", *(escape(text.text) for text in opening), escape(model.description)]
+    page += (
+        ["## Assumed values", escape(_IN_KIND.replace("So the", "The")), *_markdown(_assumed_table(study), "")]
+        if assumed
+        else []
+    )
+    page += ["## Claims", *_markdown(claims[:1], "")] if claims else []
+    for section in parts:
+        page += [f"## {escape(section.title)}", *_markdown(section.blocks, f"{safe_name(section.folder)}/")]
+    readme = Attachment("README.md", "\n\n".join(filter(None, page)) + "\n", "This study as Markdown")
+    rest = [
+        replace(section, terminal=False, folded=section.title != "Assumed values") for section in model_sections(model)
+    ]
+    return [Section("Claims", [*caveat, *opening, *claims, readme]), *parts, *(rest if appendix else [])]
+
+
+def _claim_tables(claims: Sequence[Judgement]) -> Iterator[Table]:
+    if not claims:
+        return
+    rows = [[claim.says, claim.verdict, _evidence(claim)] for claim in claims]
+    note = "Each verdict is computed. A difference within the solver's accuracy is too close to call."
+    yield Table(
+        "claims", "Claims", [Column("claim"), Column("verdict"), Column("computed", "what was computed")], rows, note
+    )
+    columns = [Column("claim"), Column("condition"), Column("left", digits=6), Column("right", digits=6)]
+    details = [[c.name, f.condition, f.left, f.right, f.verdict, f.detail] for c in claims for f in c.findings]
+    yield Table("conditions", "Every condition", [*columns, Column("verdict"), Column("detail")], details, shown=False)
+
+
+def _evidence(claim: Judgement) -> str:
+    findings, sentences = claim.findings, [claim.reading] if claim.reading else []
+    if len(findings) > _LISTED:
+        findings = tuple(finding for finding in findings if finding.verdict != HOLDS)
+        sentences.append(f"{len(claim.findings) - len(findings)} of {len(claim.findings)} conditions hold.")
+    for finding in findings[:_LISTED]:
+        sides = " against ".join(
+            shown(side, 7 if "cost" in finding.condition else 5) or "nothing" for side in (finding.left, finding.right)
+        )
+        sentences.append(
+            f"{finding.condition} ({finding.verdict}): {sides}{f'; {finding.detail}' if finding.detail else ''}."
+        )
+    return " ".join(sentences)
+
+
+def _part(part: Part, result: object) -> Section:
+    document = document_of(result)
+    changed = [f"{name} = {value}" for name, value in part.settings.items()]
+    texts = [Text(f"With {listed(changed, 24)}.")] if changed else []
+    texts += [Text(entry) if isinstance(entry, str) else entry for entry in document.answer]
+    return Section(
+        part.title, [*texts, *_kept(document.sections, part.omit)], terminal=False, folder=part.name, folded=True
+    )
+
+
+def _kept(blocks: Sequence[Block], omit: Sequence[str]) -> Iterator[Block]:
+    for block in blocks:
+        if isinstance(block, Section):
+            if inner := list(_kept(block.blocks, omit)):
+                yield replace(block, blocks=inner)
+        elif not isinstance(block, Table | Chart) or not any(fnmatchcase(block.name, pattern) for pattern in omit):
+            yield block
+
+
+def _markdown(blocks: Sequence[Block], folder: str, nested: bool = False) -> Iterator[str]:
+    """The opening sentences, tables and figures. The rest is in report.html."""
+    for block in blocks:
+        if isinstance(block, Section) and not block.folded and block.title != "Evidence":
+            yield from _markdown(block.blocks, folder, nested=True)
+        elif isinstance(block, Text) and not nested:
+            yield escape(block.text)
+        elif isinstance(block, Table) and block.shown and len(block.rows):
+            yield from [f"**{escape(block.title)}**"] if nested else []
+            yield from (table_text(block), escape(block.note))
+        elif isinstance(block, Chart):
+            yield f"![{escape(block.caption)}]({folder}{safe_name(block.name)}.png)"
+
+
+def _courses(result: Variants, figure: Figure) -> None:
+    model, names = result.model, result.states[:PANELS]
+    runs = [(name, s.course) for name, s in zip(result.labels, result.solutions, strict=True) if s.course]
+    for axes, name in zip(panels(figure, len(names)), names, strict=True):
+        row = list(model.states).index(name)
+        lines = [
+            axes.plot(course.times, course.states[row], color=COLOURS[i % len(COLOURS)], linestyle=DASHES[i % 3])[0]
+            for i, (_, course) in enumerate(runs)
+        ]
+        axes.set(title=label(meaning(model, name)), xlabel=time_label(model))
+    legend(figure, lines, [name if result.parameter else f"policy {name}" for name, _ in runs])

@@ -1,0 +1,219 @@
+"""The outputs of a sensitivity analysis: what each name means, and their values over a batch of samples."""
+
+import contextlib
+import math
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ocp.analysis.dynamics import Undefined, Values, columns_of, implied_formulas, rows_of, settings
+from ocp.analysis.ensemble import Flow, integrate
+from ocp.analysis.reproduction import r0_over
+from ocp.errors import InputError, suggestion
+from ocp.model.expression import Expr, names, node, number, substitute
+from ocp.model.model import Model
+from ocp.model.numeric import Array, compiled, evaluate, stacked
+from ocp.model.parser import normal_name
+
+TOLERANCE = 1e-5
+# Between two waves the infected fall very low, and the second wave grows from what is left.
+_DEPTH, _INFECTED_DEPTH = 1e-6, 1e-24
+_MOST_EVALUATIONS = 50_000
+
+
+@dataclass(frozen=True)
+class Response:
+    """`kind` is `value` (of a state or definition at the end), `peak`, `outcome`, `R0`, `printed_R0` or `cost`.
+
+    `name` is the state, definition or outcome, and for a cost the policy.
+    """
+
+    label: str
+    kind: str
+    name: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """One task: `changes` holds an array for each sampled name. `at` is None for the horizon."""
+
+    model: Model
+    changes: dict[str, Array]
+    responses: tuple[Response, ...]
+    policy: str
+    at: float | None
+    solver: Mapping[str, Any]
+    starts: Mapping[str, Any]
+
+    def __len__(self) -> int:
+        return len(next(iter(self.changes.values())))
+
+
+@dataclass(frozen=True, eq=False)
+class Answers:
+    """An array for each label, with NaN where the run failed; and for each failed run, why."""
+
+    values: dict[str, Array]
+    failures: dict[int, str]
+
+
+def response(model: Model, label: str, policy: str | None) -> Response:
+    call = re.fullmatch(r"(peak|cost)\s*(?:[:_ ](.+)|\((.+)\))", label)
+    name = normal_name(label)
+    if name in model.states or label in model.outcomes:
+        return Response(label, "value", name) if name in model.states else Response(label, "outcome", label)
+    if label == "R0" or (label == "printed_R0" and model.printed.R0):
+        return Response(label, label)
+    if name in model.definitions:
+        return Response(label, "value", name)
+    inner = (call[2] or call[3]).strip() if call else ""
+    if label == "cost" or (call and call[1] == "cost"):
+        return Response(label, "cost", model.policy(inner or policy or "all").name)
+    if call and normal_name(inner) in model.states:
+        return Response(label, "peak", normal_name(inner))
+    known = [*model.states, *model.outcomes, "R0", "cost", *(f"peak:{state}" for state in model.states)]
+    raise InputError(
+        f"{model.file.origin}: unknown output '{label}'. An output is a state, a definition, an outcome, R0, "
+        f"peak:STATE or cost:POLICY.{suggestion(label, known)}"
+    )
+
+
+def solved_policy(model: Model, wanted: Response, policy: str) -> str | None:
+    """The policy that has to be solved for each sample, or None if a simulation of all of them at once will do."""
+    if wanted.kind in ("R0", "printed_R0", "cost"):
+        return wanted.name or None
+    plan = model.policy(policy)
+    stepped = any(model.controls[name].hold and "t" in names(formula.expr) for name, formula in plan.fixed.items())
+    return policy if plan.optimised or stepped else None
+
+
+def answer(batch: Batch) -> Answers:
+    model, count = batch.model, len(batch)
+    answers = Answers({wanted.label: np.full(count, np.nan) for wanted in batch.responses}, {})
+    values = settings(model, batch.changes)
+    known = rows_of(values, [*model.parameters, *model.states], count)
+    valid = np.isfinite(known).all(axis=0) & (known[len(model.parameters) :] >= (0 if model.epidemic else -np.inf)).all(
+        axis=0
+    )
+    answers.failures.update(
+        dict.fromkeys(np.flatnonzero(~valid).tolist(), "A value is undefined, or a state starts below zero.")
+    )
+    columns = np.flatnonzero(valid)
+    routes: dict[str | None, list[Response]] = {}
+    for wanted in batch.responses if len(columns) else ():
+        if wanted.kind == "R0":
+            with contextlib.suppress(Undefined):
+                answers.values[wanted.label][columns] = r0_over(model, columns_of(batch.changes, columns))
+        elif wanted.kind == "printed_R0" and model.printed.R0:
+            answers.values[wanted.label][columns] = evaluate([model.printed.R0.expr], columns_of(values, columns))[0]
+        else:
+            routes.setdefault(solved_policy(model, wanted, batch.policy), []).append(wanted)
+    for policy, responses in routes.items():
+        if policy is None:
+            _simulate(batch, responses, columns_of(values, columns), columns, answers)
+        else:
+            _solve(batch, responses, policy, columns, answers)
+    for label, found in answers.values.items():
+        for column in np.flatnonzero(~np.isfinite(found)).tolist():
+            found[column] = np.nan
+            answers.failures.setdefault(column, f"{label} is not defined.")
+    return answers
+
+
+def control_formulas(model: Model, policy: str) -> dict[str, Expr]:
+    """The controls that a policy fixes, kept within their bounds. The others are off."""
+    bounded = {
+        name: node(
+            "min", node("max", formula.expr, number(model.controls[name].low)), number(model.controls[name].high)
+        )
+        for name, formula in model.policy(policy).fixed.items()
+    }
+    return {name: bounded.get(name, implied_formulas(model)[name]) for name in model.controls}
+
+
+def _simulate(batch: Batch, responses: Sequence[Response], values: Values, columns: Array, answers: Answers) -> None:
+    model, count = batch.model, len(columns)
+    fixed = {
+        u: law for u, law in control_formulas(model, batch.policy).items() if u in model.policy(batch.policy).fixed
+    }
+    formulas = {name: formula.expr for name, formula in model.equations.items()}
+    formulas |= {f" {r.name}": model.outcomes[r.name].expr for r in responses if r.kind == "outcome"}
+    rates = dict(zip(formulas, substitute(list(formulas.values()), fixed), strict=True))
+    start = stacked([values.get(name, 0.0) for name in rates], (count,))
+    end = np.broadcast_to(values["horizon"] if batch.at is None else batch.at, count)
+    infected = model.epidemic.infected if model.epidemic else ()
+    depth = np.array([_INFECTED_DEPTH if name in infected else _DEPTH for name in rates])
+    peaked = list(dict.fromkeys(r.name for r in responses if r.kind == "peak"))
+    rows = [list(rates).index(name) for name in peaked]
+    flow = integrate(rates, values, start, end, tolerance=TOLERANCE, depth=depth, peaks=rows)
+    for index in np.flatnonzero(~flow.arrived).tolist():
+        if trouble := _one_by_one(rates, columns_of(values, index), start[:, index], end[index], rows, flow, index):
+            flow.states[:, index], flow.peaks[:, index] = np.nan, np.nan
+            answers.failures[int(columns[index])] = trouble
+    # What is below the error control has no rank.
+    last = {
+        **values,
+        "t": end,
+        **dict(zip(rates, np.where(np.abs(flow.states) < flow.noise, 0.0, flow.states), strict=True)),
+    }
+    for r in responses:
+        if r.kind == "peak":
+            found = flow.peaks[peaked.index(r.name)]
+        elif r.kind == "outcome" or r.name in model.states:
+            found = last[f" {r.name}" if r.kind == "outcome" else r.name]
+        else:
+            found = evaluate(substitute([model.definitions[r.name].expr], fixed), last)[0]
+        answers.values[r.label][columns] = found
+
+
+def _one_by_one(
+    rates: Mapping[str, Expr], values: Values, start: Array, end: float, rows: list[int], flow: Flow, index: int
+) -> str:
+    """A second opinion by LSODA on a sample that the ensemble lost. Fills in its column, or says why it cannot."""
+    from scipy.integrate import solve_ivp
+
+    given = tuple(sorted(names(*rates.values()) - {"t", *rates}))
+    slope = compiled(tuple(rates.values()), (("t",), tuple(rates), given), scalar=True)
+    constants, calls, reached = [float(values[name]) for name in given], iter(range(_MOST_EVALUATIONS)), [0.0]
+
+    def field(t: float, y: Array) -> list[float]:
+        reached[0] = t
+        found = slope([t], y.tolist(), constants)
+        if next(calls, None) is None or not math.isfinite(sum(found)):
+            raise ArithmeticError
+        return found
+
+    floor = 1e-14 * np.where(start != 0, np.abs(start), np.abs(start).max() or 1.0)
+    with contextlib.suppress(ArithmeticError, ValueError), warnings.catch_warnings(action="ignore"):
+        run = solve_ivp(field, (0, end), start, "LSODA", rtol=TOLERANCE / 1000, atol=floor, max_step=end / 1000)
+        if run.success:
+            flow.states[:, index], flow.noise[:, index] = run.y[:, -1], 100 * floor
+            flow.peaks[:, index] = run.y[rows].max(axis=1)
+            return ""
+    return f"The equations blow up, or are not defined, near t = {reached[0]:.3g}."
+
+
+def _solve(batch: Batch, responses: Sequence[Response], policy: str, columns: Array, answers: Answers) -> None:
+    from ocp.solving.solve import attempt
+
+    for column in columns.tolist():
+        try:
+            model = batch.model.with_values({name: float(array[column]) for name, array in batch.changes.items()})
+            solution = attempt(model, policy, start=batch.starts.get(policy), **batch.solver)
+        except InputError as error:
+            answers.failures[column] = str(error)
+            continue
+        if solution.course is None or solution.verdict == "failed":
+            answers.failures[column] = f"Policy {policy} failed. {' '.join(solution.notes)}"
+            continue
+        course = solution.course
+        ends = zip([*model.states, *model.controls], [*course.states[:, -1], *course.controls[:, -1]], strict=True)
+        last = {**model.values, "t": course.times[-1], **dict(ends)}
+        last |= {name: evaluate([formula.expr], last)[0] for name, formula in model.definitions.items()}
+        tables: dict[str, Any] = {"value": last, "peak": solution.peaks, "outcome": solution.outcomes}
+        for r in responses:
+            answers.values[r.label][column] = solution.cost if r.kind == "cost" else tables[r.kind][r.name]
