@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 import click
 
-from ocp.cli import catalogue, interrupt, optimise
+from ocp.cli import catalogue, interrupt, optimise, papers
 from ocp.cli.progress import Warnings, note
 from ocp.errors import InputError, OcpError
 from ocp.version import __version__
@@ -68,13 +68,11 @@ def app() -> None:
     """
 
 
-_COMMANDS = [catalogue.list_, catalogue.new, catalogue.show, optimise.simulate, optimise.solve, optimise.compare]
-_COMMANDS += [optimise.scan]
-with contextlib.suppress(ModuleNotFoundError):  # PAPERS
-    from ocp.cli.papers import analyze, audit, reproduce, sensitivity
-
-    _COMMANDS += [analyze, sensitivity, audit, reproduce]
-for _command in _COMMANDS:
+for _command in (
+    *(catalogue.list_, catalogue.new, catalogue.show),
+    *(optimise.simulate, optimise.solve, optimise.compare, optimise.scan),
+    *(papers.analyze, papers.sensitivity, papers.audit, papers.reproduce),
+):
     app.add_command(_command)
 
 

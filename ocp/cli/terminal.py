@@ -59,8 +59,9 @@ def _print_table(console: Console, table: Display) -> None:
     from rich.cells import cell_len
 
     def least(index: int) -> int:
-        words = max(map(cell_len, table.headings[index].split()), default=1)
-        return max(min(words, 24), *(min(cell_len(row[index]), 24) for row in table.rows))
+        cells = [row[index] for row in table.rows]
+        words = max((cell_len(word) for text in (table.headings[index], *cells) for word in text.split()), default=1)
+        return max(min(words, 24), min(max(map(cell_len, cells)), 9))
 
     parts, used = [[0]], least(0)
     for index in range(1, len(table.headings)):
@@ -70,6 +71,8 @@ def _print_table(console: Console, table: Display) -> None:
         parts[-1].append(index)
         used += least(index) + 2
     for part in parts:
+        if part is not parts[0]:
+            console.print()
         grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         spare = console.width - sum(least(index) + 2 for index in part) + 2
         for index in part:

@@ -29,10 +29,11 @@ _GROUPED = {
 _REFUSED = (
     (r"(?<![\w.])0\d+/|/0\d|^\d{1,2}/[0-3]?\d/(\d\d|(19|20)\d\d)$|^(19|20)\d\d/\d\d?/\d\d?$|^\d+-\d+-\d+|"
      r"^\d+[- ][A-Za-z]{3}\b|^[A-Za-z]{3}[- ]\d+$",
-     "looks like a date. A spreadsheet turns 1/4 into one: type 0.25, or (1/4)*1"),
+     "looks like a date. A spreadsheet turns 1/4 into one: type 0.25, or put brackets in a longer fraction"),
     (r"[x×*·] ?10 ?[-+] ?\d+$|^10-\d+$|[x×] ?10\d\d?$(?<!00)",
      "looks like a power of ten that has lost its superscript. Write it as 4.2e-5 or 4.2 × 10^-5"),
     (r"^-?[\d.]+(e-?\d+)? ?(-|to|±|\+/?-) ?[\d.]+(e-?\d+)?%?$", "looks like a range. Give one number"),
+    (r"^#", "is a spreadsheet's error, not a number"),
     (r"^\([\d.]+\)$", "could be negative, as in accounts, or not. Leave out the brackets"),
     (r"\d[·⋅]\d+(?![\d^⁻⁰¹²³⁴⁵⁶⁷⁸⁹]|\*\*)", "could be a decimal or a product. Write . or *"),
 )  # fmt: skip
@@ -85,8 +86,9 @@ class Notation:
         try:
             expr = parse(text)
         except FormulaError as error:
-            hint = " Keep units and notes in columns of their own." if re.search(r"\d\s*[^\W\d]", text) else ""
-            raise InputError(f"{place}: {brief(cell)} is not a number{'' if hint else f' ({error})'}.{hint}") from None
+            worded = re.search(r"[^\W\d]", text)
+            hint = ". Keep units and notes in columns of their own" if worded else f" ({error})"
+            raise InputError(f"{place}: {brief(cell)} is not a number{hint}.") from None
         return text if names(expr) else float(evaluate([expr], {})[0])
 
     def _with_point(self, found: re.Match[str], cell: str, place: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -74,7 +75,7 @@ def plane_chart(comparison: Comparison, coloured: Sequence[str]) -> Chart:
         averted = f"{comparison.effect} averted" if none is not None else f"minus the {comparison.effect} left"
         axes.set_xlabel(style.label(averted, 70, 1))
         axes.set_ylabel(_with_unit("spending", comparison))
-        _name_points(axes, points, labels)
+        _name_points(axes, points, labels, frontier)
         present = [kind for kind in _MARKERS if kind in kinds.values()]
         handles = [
             Line2D(
@@ -87,21 +88,24 @@ def plane_chart(comparison: Comparison, coloured: Sequence[str]) -> Chart:
     return Chart("cost_effectiveness", "The cost-effectiveness plane. Lower and further right is better.", draw)
 
 
-def _name_points(axes: Axes, points: Mapping[str, tuple[float, float]], labels: Mapping[str, str]) -> None:
-    """Put each label at the nearest place where it covers no point and no other label."""
+def _name_points(
+    axes: Axes, points: Mapping[str, tuple[float, float]], labels: Mapping[str, str], line: Sequence[str]
+) -> None:
+    """Put each label at the nearest place where it covers no point, no other label and not the line."""
     size = np.array([460.0, 290.0])  # About that of the axes, in points.
     limits = np.array([axes.get_xlim(), axes.get_ylim()])
     spots = {name: (np.array(point) - limits[:, 0]) / np.ptp(limits, axis=1) * size for name, point in points.items()}
     boxes = [(spot, np.array([4.0, 4.0])) for spot in spots.values()]
+    boxes += [(spot, np.zeros(2)) for a, b in pairwise(line) for spot in np.linspace(spots[a], spots[b], 50)]
     for name, text in labels.items():
-        half = np.array([2.7 * len(text) + 1, 6.0])
+        half = np.array([2.5 * len(text) + 2, 6.0])
         directions = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, -1), (-1, 1), (1, 1), (-1, -1))
         offsets = [(gap, np.array(way) * (half + gap)) for gap in (6, 16, 28, 42) for way in directions]
 
         def clashes(offset: Any, spot: Any = spots[name], half: Any = half) -> int:
             centre = spot + offset
             outside = (centre - half < 0).any() or (centre + half > size).any()
-            return 9 * int(outside) + sum(bool((abs(centre - other) < half + reach).all()) for other, reach in boxes)
+            return 99 * int(outside) + sum(bool((abs(centre - other) < half + reach).all()) for other, reach in boxes)
 
         gap, offset = min(offsets, key=lambda entry: clashes(entry[1]))
         boxes.append((spots[name] + offset, half))

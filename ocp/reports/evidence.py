@@ -44,7 +44,9 @@ def evidence_table(solutions: Sequence[Solution]) -> Table:
     columns = [Column("policy"), Column("verdict"), Column("cost", digits=9)]
     for key, label in _CHECKS.items():
         measured = any(getattr(solution.checks, key) is not None for solution in solutions)
-        columns.append(Column(key, label, digits=9 if key == "sweep_cost" else 2, shown=measured))
+        columns.append(
+            Column(key, label, digits=9 if key == "sweep_cost" else 2, shown=measured and key != "sweep_iterations")
+        )
     rows = [[s.policy, s.verdict, s.cost, *(getattr(s.checks, key) for key in _CHECKS), s.ipopt] for s in solutions]
     note = (
         "Gaps are relative. The cost, control and costate gaps are between collocation and the sweep. The replay gap "
@@ -90,7 +92,7 @@ def switches_table(solutions: Sequence[Solution]) -> list[Block]:
     switches = [(s.policy, name, times) for s in solutions for name, times in s.switches.items() if len(times)]
     if not switches:
         return []
-    brief = [[policy, name, listed([shown(time, 5) for time in times], 12)] for policy, name, times in switches]
+    brief = [[policy, name, listed([shown(time) for time in times], 12)] for policy, name, times in switches]
     full = [[policy, name, time] for policy, name, times in switches for time in times]
     columns = [Column("policy", shown=len(solutions) > 1), Column("control")]
     return [

@@ -31,6 +31,7 @@ def document_of(result: object, every: float | None = None) -> Document:
 
 def plot(result: Result, figure: str | None = None) -> Figure:
     """The main figure of any result, or the one that `save` would write as `figure`.png."""
+    from ocp.reports.model import assumed_sentence
     from ocp.reports.style import drawn, styled
 
     document = document_of(result)
@@ -40,7 +41,7 @@ def plot(result: Result, figure: str | None = None) -> Figure:
     if figure is not None and figure not in charts:
         raise InputError(f"This result has no figure '{figure}'.{suggestion(figure, charts)}")
     with styled():
-        return drawn(charts[figure or next(iter(charts))])
+        return drawn(charts[figure or next(iter(charts))], assumed_sentence(document, 3))
 
 
 def save(

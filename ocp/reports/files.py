@@ -34,7 +34,7 @@ def write_files(document: Document, folder: Folder, figure_formats: Sequence[str
             sheets.append((" ".join([*folders, block.name]), block))
         elif isinstance(block, Chart):
             with styled():
-                images = _images(drawn(block), figure_formats)
+                images = _images(drawn(block, assumed_sentence(document, 3)), figure_formats)
             written.images[block] = images["png"]
             written.links[block] = [folder.add(folders, block.name, f".{kind}", data) for kind, data in images.items()]
         elif isinstance(block, Attachment):

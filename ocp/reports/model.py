@@ -21,14 +21,14 @@ def opening(document: Document) -> list[Text]:
     return [*texts, Text(assumed, warning=True)] if assumed else texts
 
 
-def assumed_sentence(document: Document) -> str:
+def assumed_sentence(document: Document, most: int = 24) -> str:
     if document.model is None:
         return ""
     replaced = [*document.options.get("vary", ()), document.options.get("via")]
     values = [
         f"{label} = {shown(value, 6)}" for name, label, value, _ in _assumed(document.model) if name not in replaced
     ]
-    return f"These values are assumed, not taken from a source: {listed(values, 24)}." if values else ""
+    return f"These values are assumed, not taken from a source: {listed(values, most)}." if values else ""
 
 
 def _assumed(model: Model) -> list[tuple[str, str, float | str, str]]:

@@ -46,13 +46,19 @@ def styled() -> Iterator[None]:
         yield
 
 
-def drawn(chart: Chart) -> Figure:
+def drawn(chart: Chart, caveat: str = "") -> Figure:
     """The chart as a Figure that pyplot does not track. Call it, and save the figure, under `styled()`."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter, ScalarFormatter
 
     figure = Figure(figsize=(7.0, 4.4), layout="constrained")
     chart.draw(figure)
+    if caveat:
+        # A figure is often copied out on its own, and must take its caveat along.
+        width, height = figure.get_size_inches()
+        figure.set_size_inches(width, height + 0.2)
+        figure.set_layout_engine("constrained", rect=(0, 0, 1, height / (height + 0.2)))
+        figure.text(0.995, 0.995, label(caveat, int(17 * width), 1), ha="right", va="top", size=7, color=NEUTRAL)
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         # Matplotlib labels logarithmic axes in mathematics, and moves a power of ten to where it hits the title.
         if isinstance(axis.get_major_formatter(), LogFormatter | ScalarFormatter):
@@ -68,7 +74,7 @@ def drawn(chart: Chart) -> Figure:
 def _tick(value: float, span: float, axis: Any) -> str:
     if axis.get_scale() == "linear" and abs(value) < 1e-9 * span:
         return "0"
-    if 1e-4 <= abs(value) < 1e7 or value == 0:
+    if value == 0 or (1e-2 <= value < 1e4 if axis.get_scale() == "log" else 1e-4 <= abs(value) < 1e7):
         return f"{value:,.10g}".replace("-", "−")
     mantissa, exponent = f"{value:.9e}".split("e")
     return f"{float(mantissa):.10g}e{int(exponent)}".replace("-", "−")
@@ -89,10 +95,11 @@ def panels(figure: Figure, count: int, columns: int | None = None, height: float
 def policy_style(name: str, names: Sequence[str]) -> dict[str, Any]:
     """The colour and dashes of a policy among `names`. Pass the same names in every figure of a report."""
     if name == "none":
-        return {"color": NEUTRAL, "linestyle": ":"}
+        return {"color": NEUTRAL, "linestyle": ":", "zorder": 2.3}
     index = [other for other in names if other != "none"].index(name)
-    # Near-equal policies lie on top of each other, so neighbours differ in their dashes too.
-    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[(index + index // len(COLOURS)) % 3]}
+    # Near-equal policies lie on top of each other, so neighbours differ in their dashes, and solid lines go under.
+    dashes = (index + index // len(COLOURS)) % 3
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[dashes], "zorder": 2 + dashes / 10}
 
 
 def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str], title: str | None = None) -> None:

@@ -48,6 +48,7 @@ def compare(
     `jobs=None` uses every core, and `progress(done, total)` is called as solves end.
     """
     model, options = load(model), Options(verify, elements, starts, time_limit, ipopt)
+    options.check(model, scheduler)
     if all_combinations and policies is not None:
         raise InputError("Ask for a list of policies or for all combinations, not both.")
     chosen = _combinations(model) if all_combinations else policy_names(model, policies)

@@ -71,6 +71,7 @@ def scan(
     Finished rows are kept in the folder `resume` until the result is saved there, and are not solved again.
     """
     model, options = load(model), Options(verify, elements, starts, time_limit, ipopt)
+    options.check(model, scheduler)
     via = None if via is None else normal_name(via)
     axes, names = read_axes(model, vary, via), policy_names(model, policies)
     if (count := len(names) * math.prod(map(len, axes.values()))) > limits.SCAN_ROWS:

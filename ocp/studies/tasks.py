@@ -29,8 +29,16 @@ class Options:
         for name, count in (("elements", 1 if self.elements is None else self.elements), ("starts", self.starts)):
             if not isinstance(count, Integral) or count < 1:
                 raise InputError(f"{name} must be a whole number of at least 1, not {count!r}.")
-        if self.time_limit is not None and not (isinstance(self.time_limit, Real) and self.time_limit > 0):
+        if self.time_limit is not None and not (isinstance(self.time_limit, Real) and 0 < self.time_limit < 1e9):
             raise InputError(f"The time limit must be a positive number of seconds, not {self.time_limit!r}.")
+
+    def check(self, model: Model, scheduler: str | None) -> None:
+        """Refuse once what would otherwise fail every solve."""
+        solving.check_elements(model, self.elements)
+        if self.ipopt is not None and scheduler is None:
+            from ocp.collocation.ipopt import route
+
+            route(self.ipopt)
 
     def preload(self) -> None:
         solving.preload(self.verify)

@@ -12,7 +12,7 @@ from ocp.reports.digits import is_number, printable
 from ocp.reports.document import Document, Table
 from ocp.reports.model import opening
 
-# Cells beyond this take seconds to write and to open. Tables that no page shows then stay in their CSV files.
+# Cells beyond this take seconds to write and to open. Further arrays, such as trajectories, stay in their CSV files.
 DATA_CELLS = 100_000
 _EPOCH = datetime.datetime(2000, 1, 1)
 
@@ -26,8 +26,8 @@ def workbook_bytes(document: Document, tables: Sequence[tuple[str, Table]]) -> b
     about.title = "about"
     contents: list[list[Any]] = [["sheet", "table", "note"]]
     room, taken = DATA_CELLS, {"about", "history"}
-    for index, (name, table) in sorted(enumerate(tables), key=lambda entry: (not entry[1][1].shown, entry[0])):
-        cells = 0 if table.shown or index == 0 else len(table.rows) * len(table.columns)
+    for name, table in sorted(tables, key=lambda entry: hasattr(entry[1].rows, "shape")):
+        cells = len(table.rows) * len(table.columns) if hasattr(table.rows, "shape") and not table.shown else 0
         if cells > room:
             contents.append(["", table.title, "Too large for the workbook: see its CSV file."])
             continue
