@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import importlib
+import io
 import math
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -41,7 +43,16 @@ def plot(result: Result, figure: str | None = None) -> Figure:
     if figure is not None and figure not in charts:
         raise InputError(f"This result has no figure '{figure}'.{suggestion(figure, charts)}")
     with styled():
-        return drawn(charts[figure or next(iter(charts))], assumed_sentence(document, 3))
+        found = drawn(charts[figure or next(iter(charts))], assumed_sentence(document, 3))
+    # A notebook shows a figure by itself only once pyplot has been used there.
+    vars(found)["_repr_png_"] = partial(_png, found)
+    return found
+
+
+def _png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png")
+    return buffer.getvalue()
 
 
 def save(

@@ -7,6 +7,7 @@ import math
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ocp.reports.digits import printable
@@ -64,15 +65,14 @@ def drawn(chart: Chart, caveat: str = "") -> Figure:
         if isinstance(axis.get_major_formatter(), LogFormatter | ScalarFormatter):
             low, high = sorted(axis.get_view_interval())
             narrow = axis.get_scale() == "log" and high < 10 * low
-            axis.set_major_formatter(
-                FuncFormatter(lambda value, _, span=high - low, axis=axis: _tick(value, span, axis))
-            )
+            axis.set_major_formatter(FuncFormatter(partial(_tick, axis)))
             axis.set_minor_formatter(axis.get_major_formatter() if narrow else NullFormatter())
     return figure
 
 
-def _tick(value: float, span: float, axis: Any) -> str:
-    if axis.get_scale() == "linear" and abs(value) < 1e-9 * span:
+def _tick(axis: Any, value: float, _: object = None) -> str:
+    low, high = axis.get_view_interval()
+    if axis.get_scale() == "linear" and abs(value) < 1e-9 * abs(high - low):
         return "0"
     if value == 0 or (1e-2 <= value < 1e4 if axis.get_scale() == "log" else 1e-4 <= abs(value) < 1e7):
         return f"{value:,.10g}".replace("-", "−")

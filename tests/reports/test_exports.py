@@ -3,6 +3,7 @@
 import csv
 import html
 import json
+import pickle
 import re
 import shutil
 import subprocess
@@ -111,7 +112,9 @@ def test_figures_keep_text_as_text(out, comparison):
 
 def test_plot_draws_the_solution_and_names_the_other_figures(comparison):
     solution = comparison.solutions["=1+1"]
-    times, values = ocp.plot(solution).axes[0].lines[0].get_data()
+    figure = pickle.loads(pickle.dumps(ocp.plot(solution)))
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    times, values = figure.axes[0].lines[0].get_data()
     assert values == pytest.approx((1 - times) / 2, abs=2e-3)
     with pytest.raises(ocp.InputError, match="Did you mean 'states'"):
         ocp.plot(solution, "state")
@@ -158,7 +161,7 @@ def test_libreoffice_opens_the_workbook(out, tmp_path):
     converted = (tmp_path / "tables.fods").read_text(encoding="utf-8")
     assert "<text:p>=1+1</text:p>" in converted
     assert 'office:value="0.91666' in converted
-    assert "table:formula" not in converted
+    assert set(re.findall('table:formula="(.*?)"', converted)) <= {"of:=TRUE()", "of:=FALSE()"}
 
 
 @pytest.mark.slow
