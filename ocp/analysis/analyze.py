@@ -28,6 +28,8 @@ from ocp.result import Result
 _log = logging.getLogger("ocp")
 # Nobody reads a longer formula.
 _LONGEST_FORMULA = 4000
+# With more infected states than this, none that short is to be had.
+_MOST_INFECTED = 24
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -168,7 +170,7 @@ def checked_axes(model: Model, contour: Any, bifurcation: Any) -> tuple[list[lis
 
 
 def checked_controls(model: Model, controls: Mapping[str, float]) -> dict[str, float]:
-    held = {}
+    held: dict[str, float] = {}
     for given, value in controls.items():
         control = model.controls.get(normal_name(given))
         if control is None:
@@ -183,9 +185,11 @@ def _disease_free(steady: Steady, generation: NextGeneration, notes: list[str]) 
     model, at = steady.model, generation.rest.at(steady.model, steady.values)
     found = steady.equilibrium(np.array([at[name] for name in steady.field.states], dtype=float))
     if generation.rest.family:
+        infected = np.isin(list(model.states), epidemic_of(model).infected)
+        fate = "counted as healthy" if generation.rest.start[:, infected].any() else "taken out"
         notes.append(
             "The disease-free states form a family, as in a closed population. This is the one that the initial values "
-            "lead to once the infected are taken out, and R0 belongs to it."
+            f"lead to with the infected {fate}, and R0 belongs to it."
         )
     # A state that only counts keeps its initial value, unless something feeds it even without infection.
     resting = [
@@ -200,7 +204,7 @@ def _start(steady: Steady) -> Values:
 
 
 def _endemic(steady: Steady, generation: NextGeneration | None, notes: list[str]) -> tuple[Equilibrium, ...]:
-    [found] = steady.endemic(generation and generation.rest, starts=400)
+    [found] = steady.endemic(generation.rest if generation else None, starts=400)
     r0 = generation.R0[0] if generation else math.nan
     if found and steady.idle:
         notes.append(f"No equation depends on {', '.join(steady.idle)}, so the endemic states leave that out.")
@@ -232,9 +236,12 @@ def _under_controls(model: Model) -> dict[str, Any]:
 
 def _formulas(model: Model, held: Values, seconds: float, notes: list[str]) -> dict[str, str]:
     """A formula is kept only if it gives the number that the matrices give."""
+    if len(epidemic_of(model).infected) > _MOST_INFECTED:
+        notes.append(f"R0 is given as a number only, since there are over {_MOST_INFECTED} infected states.")
+        return {}
     inside = {name: c.low + (c.high - c.low) * (0.3 + 0.4 / i) for i, (name, c) in enumerate(model.controls.items(), 2)}
     cases = {"R0_formula": (held, False), **({"controlled_R0_formula": (inside, True)} if inside else {})}
-    found = {}
+    found: dict[str, str] = {}
     for case, formula in deadline.yielded_within(seconds, "ocp.analysis.r0_formula", "r0_formulas", model, cases):
         values = settings(model, cases[case][0])
         generation = next_generation(model, values)
@@ -259,7 +266,7 @@ def _elasticities(
             missing |= dict.fromkeys(p for p in model.parameters if p not in found[quantity])
     if missing:
         notes.append(
-            f"Some elasticities to {', '.join(missing)} are left out: the quantity has no derivative there, or a change "
+            f"Some elasticities to {', '.join(missing)} are left out: there is no derivative, or a change "
             "would upset a conserved total or move the state along its family."
         )
     return found

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ocp.analysis import deadline
 from ocp.analysis.derivation import Derivation, derive
 from ocp.analysis.typesetting import conditions_in_latex
+from ocp.errors import InputError
 from ocp.model.conditions import stated_conditions, zero_costates
 from ocp.model.expression import ZERO, names
 from ocp.model.files import load
@@ -142,9 +143,14 @@ def audit(
         for index, (table, c) in enumerate(stated)
     )
     misprinted = any(formula.table == "printed" and not formula.correct for formula in formulas)
-    cost = _misprint_cost(model, policy) if sweep and misprinted and model.policy(policy).optimised else None
-    main = derived[readings[0]]
-    return Audit(model, main, formulas, cost, tuple(_notes(model, main)))
+    main, cost = derived[readings[0]], None
+    notes = _notes(model, main)
+    if sweep and misprinted and model.policy(policy).optimised:
+        try:
+            cost = _misprint_cost(model, policy)
+        except InputError as error:
+            notes.append(f"What the misprints cost is not known. {error}")
+    return Audit(model, main, formulas, cost, tuple(notes))
 
 
 def _misprint_cost(model: Model, policy: str) -> MisprintCost:

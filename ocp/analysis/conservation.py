@@ -1,4 +1,4 @@
-"""Totals that the equations keep constant, such as a closed population, and derivatives of a steady state under them."""
+"""Totals that the equations keep constant, such as a closed population, and how a steady state moves under them."""
 
 from collections.abc import Mapping
 

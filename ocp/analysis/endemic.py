@@ -74,7 +74,7 @@ class Steady:
         return steady_derivatives(self.field, formulas, point, self.values, fixed, start)
 
     def endemic(self, rest: DiseaseFree | None, starts: int) -> list[list[Equilibrium]]:
-        """For each set of values: stable states first, then by the number infected. Neighbouring sets seed each other."""
+        """For each set of values: stable states first, then by the number infected. Neighbours seed each other."""
         count, sets = self.initial.shape
         sizes = self.initial.copy()
         if rest is not None:

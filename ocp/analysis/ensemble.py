@@ -89,7 +89,8 @@ def integrate(
                 where = columns[over]
                 result.states[:, where], result.peaks[:, where] = y[:, over], top[:, over]
                 result.noise[:, where], result.arrived[where] = (100 * tolerance * depth * sizes)[:, over], done[over]
-                columns, t, h, end, y, f, top, sizes = (a[..., ~over] for a in (columns, t, h, end, y, f, top, sizes))
+                going: list[Any] = [a[..., ~over] for a in (columns, t, h, end, y, f, top, sizes)]
+                columns, t, h, end, y, f, top, sizes = going
                 p = [value[~over] if value.ndim else value for value in p]
             if not len(columns):
                 break

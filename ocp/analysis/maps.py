@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -48,8 +49,12 @@ class Bifurcation:
 
 def axes_of(given: Any, count: int, option: str) -> list[Axis]:
     """The axes in `"a,b"`, `["a", "b=0:1"]` or `{"a": (0, 1), "b": None}`."""
-    axes = given.split(",") if isinstance(given, str) else list(given.items() if isinstance(given, Mapping) else given)
-    if len(axes) != count:
+    axes: list[Any] = []
+    if isinstance(given, Mapping):
+        axes = list(given.items())
+    elif isinstance(given, str | list | tuple):
+        axes = given.split(",") if isinstance(given, str) else [entry for entry in given if isinstance(entry, str)]
+    if len(axes) != count or (isinstance(given, list | tuple) and len(given) != count):
         form = ",".join(["NAME"] * count)
         raise InputError(f"{option} takes {form}, where a name may have a range as in NAME=0:1, but got {given!r}.")
     return axes
@@ -103,7 +108,7 @@ def bifurcation(model: Model, held: Values, given: Axis) -> Bifurcation:
         diagram = Bifurcation(name, grid, r0, tuple(map(tuple, Steady(model, values).endemic(rest, starts=24))))
         # Look closer wherever states appear, vanish or change their stability.
         kinds = [[state.stability for state in states] for states in diagram.endemic]
-        changes = np.flatnonzero([a != b for a, b in zip(kinds, kinds[1:], strict=False)])[:12]
+        changes = np.flatnonzero([a != b for a, b in pairwise(kinds)])[:12]
         if not len(changes):
             break
         grid = np.unique([*grid, *np.linspace(grid[changes], grid[changes + 1], 12).ravel()])
@@ -116,7 +121,7 @@ def _around(model: Model, held: Values, name: str) -> tuple[float, float]:
     if present == 0:
         raise InputError(f"'{name}' is zero and has no range in the file. Give one, as in {name}=0:1.")
     try:
-        threshold = value_for_r0(model, name, 1.0, held) / present
+        threshold = value_for_r0(model, name, 1.0, tuple(held.items())) / present
     except InputError:
         threshold = 1.0
     low, high = sorted(present * np.array([min(0.02, threshold / 2), max(2.0, min(1.25 * threshold, 20))]))

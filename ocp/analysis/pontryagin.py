@@ -1,4 +1,4 @@
-"""Pontryagin's conditions in the file's own words: a definition such as N keeps its name, and the chain rule does the rest.
+"""Pontryagin's conditions in the file's own words: by the chain rule, a definition such as N keeps its name.
 
 Nothing here simplifies, so it is quick for any model. `tidying` makes the formulas fit to print.
 """

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -63,7 +64,7 @@ def next_generation(model: Model, values: Values) -> NextGeneration:
         "The infected do not die out even without new infections, so R0 is not finite. Check that they recover or "
         "die, and that new_infections has every term that infects.": _nonnegative(stays),
     }
-    defined = np.all(list(conditions.values()), axis=0)
+    defined = np.asarray(np.all(list(conditions.values()), axis=0))
     R0 = np.full(count, np.nan)
     R0[defined] = np.abs(np.linalg.eigvals(F[defined] @ stays[defined])).max(axis=1)
     return NextGeneration(rest, F, V, R0, next((why for why, holds in conditions.items() if not holds.all()), ""))
@@ -101,7 +102,8 @@ def _perron(matrix: Array, root: float) -> Array:
     return np.abs(vectors[:, np.abs(roots - root).argmin()])
 
 
-def value_for_r0(model: Model, parameter: str, r0: float, held: Values | None = None) -> float:
+@lru_cache(maxsize=256)
+def value_for_r0(model: Model, parameter: str, r0: float, held: tuple[tuple[str, float], ...] = ()) -> float:
     """The value of the parameter that gives this R0; of several, the nearest. Controls not `held` are off."""
     name, origin = normal_name(parameter), model.file.origin
     quantities = {**model.parameters, **model.states}
@@ -113,7 +115,7 @@ def value_for_r0(model: Model, parameter: str, r0: float, held: Values | None = 
 
     def misses(grid: Array) -> Array:
         try:
-            return r0_over(model, {name: grid}, held) - r0
+            return r0_over(model, {name: grid}, dict(held)) - r0
         except Undefined as reason:
             raise InputError(f"{origin}: cannot set R0. {reason}") from None
 
@@ -142,5 +144,5 @@ def value_for_r0(model: Model, parameter: str, r0: float, held: Values | None = 
     if not len(reach):
         raise InputError(f"{origin}: cannot set R0. {next_generation(model, settings(model)).trouble}")
     raise InputError(
-        f"{origin}: no value of '{name}' gives R0 = {r0:g}. It moves R0 between {reach.min():.4g} and {reach.max():.4g}."
+        f"{origin}: no value of '{name}' gives R0 = {r0:g}. It reaches from {reach.min():.4g} to {reach.max():.4g}."
     )

@@ -99,10 +99,12 @@ class _Tidier:
 
 def _product(rate: Any, share: Any) -> Expr:
     """A minus sign goes into a difference of costates."""
+    if not share.is_Add:
+        return from_sympy(rate * share)
     factor = from_sympy(rate)
     if factor.op != "neg":
         return factor * from_sympy(share)
-    mixed = share.is_Add and any(term.could_extract_minus_sign() for term in share.args)
+    mixed = any(term.could_extract_minus_sign() for term in share.args)
     return -factor * from_sympy(-share) if mixed else -(-factor * from_sympy(share))
 
 

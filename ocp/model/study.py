@@ -1,12 +1,11 @@
 """The `[study]` table: the parts of a paper's study, and its claims as conditions on their results.
 
-Only its shape is checked here, since this runs at every load. `ocp.reproduce` checks the names, before it runs anything.
+Only its shape is checked here, since this runs at every load. `ocp.reproduce` checks the names before it starts.
 """
 
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from numbers import Real
 from types import MappingProxyType
 from typing import Any
 
@@ -26,7 +25,7 @@ OPTIONS: dict[str, dict[str, tuple[type, ...]]] = {
     },
     "audit": {"policy": (str,)},
     "simulate": {"vary": (dict,), "policy": (str,), "states": (list,)},
-    "compare": {**_SOLVING, "effect": (str,), "willingness_to_pay": (int, float)},
+    "compare": {**_SOLVING, "states": (list,), "effect": (str,), "willingness_to_pay": (int, float)},
     "scan": {**_SOLVING, "vary": (dict,), "via": (str,)},
 }  # fmt: skip
 _KINDS = {str: "text", list: "a list", dict: "a table", bool: "true or false", int: "a whole number", float: "a number"}
@@ -160,7 +159,7 @@ def _printed(source: Source, key: Key, path: Key, raw: object) -> Iterator[Condi
     if isinstance(raw, Mapping):
         for step, entry in raw.items():
             yield from _printed(source, key, (*path, step), entry)
-    elif isinstance(raw, Real) and not isinstance(raw, bool) and abs(raw) < 1e308:
+    elif isinstance(raw, int | float) and not isinstance(raw, bool) and abs(raw) < 1e308:
         name = ".".join(path)
         yield Condition(f"{name} == {raw}", symbol(name), "==", number(float(raw)), {name: path}, (*key, *path))
     else:

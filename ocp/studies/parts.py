@@ -70,6 +70,7 @@ def _plan(model: Model, run: str, options: dict[str, Any], workers: Mapping[str,
             return Plan(partial(variants, model, **options), found, [varied] if varied else [])
     policies = policy_names(model, options.get("policies"))
     if run == "compare":
+        checked_variants(model, states=options.pop("states", ()))
         return Plan(partial(compare, model, **options, **workers), partial(measures.of_comparison, model, policies))
     axes = list(read_axes(model, options["vary"], options.get("via")))
     return Plan(partial(scan, model, **options, **workers), partial(measures.of_scan, model, axes, policies), axes)

@@ -30,7 +30,7 @@ class Coefficient:
 def latin_hypercube(samples: int, dimensions: int, seed: int) -> Array:
     """Points in the unit cube, one to a row. Each coordinate has one in each of `samples` equal strata.
 
-    The strata are paired as in a scrambled Sobol' sequence. That fills the cube more evenly than pairing them at random,
+    The strata are paired as in a scrambled Sobol' sequence. That fills the cube more evenly than random pairing,
     and leaves the coefficients with less sampling error.
     """
     random = np.random.default_rng(seed)

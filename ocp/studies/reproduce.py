@@ -102,7 +102,7 @@ def reproduce(
 def study_of(model: Model) -> Study:
     if model.study is None:
         raise InputError(
-            f'{model.file.origin}: the file lays out no study. Add a part such as [study.policies] with run = "compare".'
+            f'{model.file.origin}: there is no study. Add a part such as [study.policies] with run = "compare".'
         )
     return model.study
 

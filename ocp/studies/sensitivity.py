@@ -139,7 +139,7 @@ def sensitivity(
     warnings = (
         [f"{len(failures):,} of {count:,} runs failed and are left out. The first: {failures[0]}"] if failures else []
     )
-    coefficients, explained = {}, {}
+    coefficients, explained = {}, dict[str, float]()
     for wanted in responses:
         coefficients[wanted.label], share = _correlated(inputs, wanted, values[wanted.label], warnings)
         explained |= {} if share is None else {wanted.label: share}

@@ -26,7 +26,7 @@ class Variants(Result):
 
     @property
     def labels(self) -> list[str]:
-        return [f"{self.parameter} = {value:g}" for value in self.values] or [self.solutions[0].policy]
+        return [f"{self.parameter} = {value:g}" for value in self.values] or [f"policy {self.solutions[0].policy}"]
 
     def to_dict(self) -> dict[str, Any]:
         return {"parameter": self.parameter, "values": list(self.values), "runs": [s.to_dict() for s in self.solutions]}

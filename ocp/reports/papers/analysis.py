@@ -54,7 +54,7 @@ def _answer(result: Analysis, held: dict[str, float]) -> Iterator[str]:
             relation = f", which differs and lies on the {'same' if (printed > 1) == (r0 > 1) else 'other'} side of 1"
         yield f"The source's own R0 is {shown(printed, 7)}{relation}."
     if len(result.endemic) == 1:
-        yield f"One endemic state was found, and its stability is: {result.endemic[0].stability}."
+        yield f"One endemic state was found: {result.endemic[0].stability}."
     elif result.endemic:
         yield f"{len(result.endemic)} endemic states were found: {listed([x.stability for x in result.endemic])}."
     elif r0 is not None and r0 <= 1:

@@ -46,8 +46,8 @@ def _answer(result: Audit) -> Iterator[str | Text]:
         stated = [formula for formula in result.formulas if formula.table == table]
         wrong = [_subject(formula) for formula in stated if not formula.correct]
         if wrong:
-            verb = "is" if len(wrong) == 1 else "are"
-            yield Text(f"Under [{table}], {len(wrong)} of {len(stated)} {verb} wrong: {listed(wrong)}.", warning=True)
+            count = f"{len(wrong)} formulas are" if wrong[1:] else "one formula is"
+            yield Text(f"Under [{table}], {count} wrong: {listed(wrong)}.", warning=True)
         elif stated:
             yield f"Under [{table}], " + (
                 f"all {len(stated)} formulas are right." if stated[1:] else "the one formula is right."
@@ -63,7 +63,8 @@ def _cost_sentence(cost: MisprintCost) -> str:
     if best.cost is not None:
         optimum = f"the optimum costs {shown(best.cost, 7)} ({best.verdict})"
     if printed.cost is None:
-        return f"On the printed formulas, the sweep for policy {best.policy} does not converge; {optimum}."
+        reason = " ".join(printed.notes)
+        return f"For policy {best.policy}, {optimum}. On the printed formulas the sweep does not converge. {reason}"
     excess = "" if cost.excess is None else ", the same to within the solver's accuracy"
     if cost.excess is not None and abs(cost.excess) > 1e-5:
         excess = f", {shown(100 * abs(cost.excess), 3)} % {'more' if cost.excess > 0 else 'less'}"

@@ -43,7 +43,8 @@ def _answer(result: Sensitivity) -> Iterator[str | Text]:
     for wanted in result.responses[:PANELS]:
         clear = [(name, c.value) for name, c in result.prcc[wanted.label].items() if c.p < 0.01]
         if leaders := sorted(clear, key=lambda entry: -abs(entry[1]))[:3]:
-            yield f"{_meaning(result, wanted)} follows {listed([f'{name} ({r:+.2f})' for name, r in leaders])} most closely."
+            named = listed([f"{name} ({r:+.2f})" for name, r in leaders])
+            yield f"{_meaning(result, wanted)} follows {named} most closely."
     yield from (Text(warning, warning=True) for warning in result.warnings)
 
 
