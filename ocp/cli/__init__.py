@@ -3,6 +3,12 @@
 Modules here import the rest of ocp inside their functions, so that `ocp --help` loads no numerical library.
 """
 
-from ocp.cli.app import main
+from ocp.cli import interrupt
 
-__all__ = ["main"]
+
+def main() -> None:
+    # Before the imports, during which Ctrl-C would otherwise print a traceback.
+    interrupt.install()
+    from ocp.cli.app import run
+
+    run()

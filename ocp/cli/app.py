@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 import click
 
-from ocp.cli import catalogue, interrupt, optimise, papers
+from ocp.cli import catalogue, optimise, papers
 from ocp.cli.progress import Warnings, note
 from ocp.errors import InputError, OcpError
 from ocp.version import __version__
@@ -76,16 +76,16 @@ for _command in (
     app.add_command(_command)
 
 
-def main() -> NoReturn:
+def run() -> NoReturn:
     # The matrices are small and the parallelism is in processes, so BLAS threads only cost. NumPy reads these on load.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
     # Imports and model building make many objects and little garbage, and collecting it would take a tenth of a run.
     gc.set_threshold(100_000, 20, 20)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    interrupt.install()
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+        getattr(sys, name).reconfigure(errors="backslashreplace")
     code = 0
     try:
         app(prog_name="ocp")

@@ -32,7 +32,7 @@ def simulate(model: Model, policy: str | None, schedule: str | None, output: Out
     """Replay given controls on MODEL, and report their cost."""
     if policy is not None and schedule is not None:
         raise InputError("Give --policy or --schedule, not both.")
-    _emit_solution(output, "Simulating", lambda: ocp.simulate(model, policy, schedule=schedule))
+    _emit_solution(output, "Simulating", lambda: ocp.simulate(model, policy, schedule=schedule), schedule=schedule)
 
 
 @click.command(short_help="Find and verify the optimal controls of one policy.")
@@ -44,7 +44,7 @@ def simulate(model: Model, policy: str | None, schedule: str | None, output: Out
 @options.output_options
 def solve(model: Model, policy: str, output: Output, **solver: Any) -> None:
     """Find the optimal controls of one policy of MODEL, and verify them by a second method."""
-    _emit_solution(output, "Solving", lambda: ocp.solve(model, policy, **solver))
+    _emit_solution(output, "Solving", lambda: ocp.solve(model, policy, **solver), **solver)
 
 
 @click.command(short_help="Rank policies by cost and cost-effectiveness.")
@@ -95,7 +95,7 @@ def scan(model: Model, vary: tuple[str, ...], policies: str | None, output: Outp
     output.emit(result, failed=bool(failures), write=len(failures) < len(result.rows))
 
 
-def _emit_solution(output: Output, label: str, compute: Callable[[], Solution]) -> None:
+def _emit_solution(output: Output, label: str, compute: Callable[[], Solution], **asked: Any) -> None:
     try:
         with working(label):
             solution = compute()
@@ -103,7 +103,7 @@ def _emit_solution(output: Output, label: str, compute: Callable[[], Solution]) 
         if error.solution is not None and output.as_json:
             output.emit(error.solution, write=False)
         raise
-    output.emit(solution)
+    output.emit(solution, **asked)
 
 
 def _policy_names(model: Model, text: str | None) -> list[str] | None:

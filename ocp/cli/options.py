@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ocp.cli import interrupt
 from ocp.cli.output import Output
 from ocp.errors import InputError
 
@@ -16,13 +17,17 @@ if TYPE_CHECKING:
 
 Command = Callable[..., Any]
 
+USUAL_ELEMENTS = 64
+
 
 def model_options(command: Command) -> Command:
     """MODEL, --set, --params and --budget. The command gets `model`, with the values in place."""
 
     @functools.wraps(command)
     def run(model: str, settings: tuple[str, ...], params: str | None, budget: str | None, **others: Any) -> Any:
-        return command(model=open_model(model, settings, params, budget), **others)
+        opened = open_model(model, settings, params, budget)
+        interrupt.expect_work(len(opened.states) * (others.get("elements") or USUAL_ELEMENTS))
+        return command(model=opened, **others)
 
     return _with(
         run,
@@ -55,7 +60,17 @@ def output_options(command: Command) -> Command:
 
 
 def every_option(command: Command) -> Command:
-    return click.option("--every", type=float, metavar="STEP", help="List the controls at this step of time.")(command)
+    """--every. It goes between `model_options` and `output_options`."""
+
+    @functools.wraps(command)
+    def run(model: Model, every: float | None, **others: Any) -> Any:
+        if every is not None:
+            from ocp.reports.evidence import sample_times
+
+            sample_times(model.horizon.high, every)
+        return command(model=model, every=every, **others)
+
+    return click.option("--every", type=float, metavar="STEP", help="List the controls at this step of time.")(run)
 
 
 def worker_options(command: Command) -> Command:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import json
-import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from ocp.cli import interrupt
 from ocp.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,8 +25,6 @@ class Output:
     @staticmethod
     def checked(out: str | None, figures: tuple[str, ...], as_json: bool, every: float | None) -> Output:
         """Refuse now what would otherwise fail after the computing is done."""
-        if every is not None and not 0 < every < math.inf:
-            raise InputError(f"--every must be a positive number, not {every:g}.")
         if figures and out is None:
             raise InputError("--figures needs --out DIR, since nothing is written without it.")
         if out is not None:
@@ -37,12 +35,16 @@ class Output:
             check_folder(out)
         return Output(out, figures, as_json, every)
 
-    def emit(self, result: Result, *, failed: bool = False, write: bool = True) -> None:
-        """Print the result, write it if --out was given, and exit 1 if it `failed`."""
+    def emit(self, result: Result, *, failed: bool = False, write: bool = True, **options: Any) -> None:
+        """Print the result, write it if --out was given, and exit 1 if it `failed`.
+
+        `options` go into run.json, for a result that does not know what was asked for.
+        """
         from ocp.cli.progress import note, working
         from ocp.reports import exports
         from ocp.reports.record import strict
 
+        interrupt.answer_signals()
         write = write and self.out is not None
         document = exports.document_of(result, self.every) if write or not self.as_json else None
         # Printing comes first so that a full disk loses no answer, and a closed pipe must not lose the files.
@@ -56,7 +58,8 @@ class Output:
         finally:
             if write and document is not None and self.out is not None:
                 with working("Writing"):
-                    report = exports.write(document, self.out, self.figures)
+                    recorded = replace(document, options={**document.options, **options})
+                    report = exports.write(recorded, self.out, self.figures)
                 note(f"Wrote {report}, with its tables and figures.")
         if failed:
             raise click.exceptions.Exit(1)

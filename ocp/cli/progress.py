@@ -68,7 +68,9 @@ def working(label: str) -> Iterator[None]:
     from rich.console import Console
     from rich.text import Text
 
-    with Console(stderr=True).status(Text(label)):
+    console = Console(stderr=True)
+    with console.status(Text(label)):
+        console.show_cursor()
         yield
 
 
@@ -81,4 +83,6 @@ def _started(label: str) -> Any:
     bar = progress.Progress(title, *columns, console=Console(stderr=True), transient=True, refresh_per_second=4)
     bar.add_task(label)
     bar.start()
+    # A signal may end the process with no chance to bring a hidden cursor back.
+    bar.console.show_cursor()
     return bar

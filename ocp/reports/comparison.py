@@ -64,14 +64,20 @@ def _answer(comparison: Comparison) -> list[str | Text]:
         found.append(Text("No policy has an answer that keeps every constraint.", warning=True))
     else:
         solution, row, none = solutions[best], comparison.assessments[best], solutions["none"]
-        who = f"{listed([best, *row.tied_with])} tie for" if row.tied_with else f"Policy {best} has"
+        who = f"Policies {listed([best, *row.tied_with])} tie for" if row.tied_with else f"Policy {best} has"
         sentence = f"{who} the lowest total cost, {money(solution, solution.cost)}"
         if row.saving and row.saving > 0 and "none" not in row.tied_with and none.cost and solution.cost is not None:
             share = f" ({shown(100 * row.saving / none.cost, 3)} %)" if solution.cost >= 0 else ""
             sentence += f", which is {shown(row.saving, 6)}{share} below that of none"
-        found.append(f"{sentence}. Its verdict is {solution.verdict}.")
+        found.append(
+            f"{sentence}. {f'The verdict of {best}' if row.tied_with else 'Its verdict'} is {solution.verdict}."
+        )
     if _has_plane(comparison) and comparison.frontier:
-        icers = {name: comparison.assessments[name].icer for name in comparison.frontier}
+        # Policies with one comparator tie with each other.
+        places: dict[str | None, list[str]] = {}
+        for name in comparison.frontier:
+            places.setdefault(comparison.assessments[name].comparator, []).append(name)
+        icers = {" = ".join(names): comparison.assessments[names[0]].icer for names in places.values()}
         steps = [name if icer is None else f"{name} (ICER {shown(icer, 3)})" for name, icer in icers.items()]
         found.append(f"By spending and {comparison.effect} averted, the frontier is {listed(steps, 12)}.")
         if winners := comparison._best_buys:
@@ -96,7 +102,6 @@ def _ranking(comparison: Comparison) -> Table:
     model = comparison.model
     parts = [name for name in ("burden", "spending", "final", "peak") if getattr(model.cost, name).expr is not ZERO]
     parts = parts if len(parts) > 1 else []
-    noise = 1e-9 * max((abs(s.cost) for s in comparison.solutions.values() if s.cost is not None), default=0.0)
     rows = []
     for name, solution in comparison.solutions.items():
         row = comparison.assessments[name]
@@ -107,7 +112,7 @@ def _ranking(comparison: Comparison) -> Table:
         amounts = [getattr(solution, key) for key in ("cost", *parts)]
         rows.append([name, rank, *amounts, row.saving, solution.horizon, verdict, policy_summary(model.policy(name))])
     columns = [Column("policy"), Column("rank"), Column("cost", "total cost", digits=7)]
-    columns += [Column(key, digits=5, noise=noise) for key in (*parts, "saving")]
+    columns += [Column(key, digits=5) for key in (*parts, "saving")]
     columns += [Column("horizon", unit=model.time_unit, digits=5, shown=model.horizon.free), Column("verdict")]
     columns.append(Column("controls", shown=not comparison.options.get("all_combinations")))
     note = "Saving is against none. Costs within 1e-5 of each other are a tie."
@@ -137,10 +142,9 @@ def _effectiveness(comparison: Comparison, drawn: list[str]) -> list[Block]:
         rows.append([solution.policy, *numbers, row.net_benefit, row.status or "breaks a constraint", against])
     if not rows:
         return []
-    spent, left = (1e-9 * max(abs(row[index]) for row in rows) for index in (1, 2))
-    columns = [Column("policy"), Column("spending", digits=5, noise=spent), Column("effect", effect, digits=5)]
+    columns = [Column("policy"), Column("spending", digits=5), Column("effect", effect, digits=5)]
     columns += [
-        Column("averted", digits=5, noise=left),
+        Column("averted", digits=5),
         Column("acer", "ACER", digits=3),
         Column("icer", "ICER", digits=3),
     ]
@@ -176,8 +180,7 @@ def _shapley(comparison: Comparison) -> list[Block]:
 def _by_control(comparison: Comparison, solved: list[Solution]) -> list[Block]:
     names = list(dict.fromkeys(name for solution in solved for name in solution.spending_by_control))
     rows = [[s.policy, *(s.spending_by_control.get(name) for name in names)] for s in solved]
-    noise = 1e-9 * max((abs(s.spending or 0.0) for s in solved), default=0.0)
-    columns = [Column("policy"), *(Column(name, unit=comparison.model.cost_unit, noise=noise) for name in names)]
+    columns = [Column("policy"), *(Column(name, unit=comparison.model.cost_unit) for name in names)]
     return [Table("spending", "Spending by control", columns, rows, shown=len(names) <= 24)] if len(names) > 1 else []
 
 

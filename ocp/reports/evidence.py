@@ -114,6 +114,8 @@ def trajectory_table(solution: Solution) -> Table:
 
 
 def sample_times(end: float, every: float) -> list[float]:
+    if not 0 < every < math.inf:
+        raise InputError(f"The step for --every must be a positive number, not {every:g}.")
     if end / every > SAMPLES:
         raise InputError(f"A step of {every:g} gives more than {SAMPLES:,} rows over a horizon of {end:g}.")
     return [float(f"{step * every:.15g}") for step in range(math.ceil(end / every * (1 - 1e-9)))] + [end]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import importlib
 import io
-import math
 import os
 from collections.abc import Sequence
 from functools import partial
@@ -23,8 +22,6 @@ _REGISTRATIONS = ("ocp.reports.solution", "ocp.reports.comparison", "ocp.reports
 
 
 def document_of(result: object, every: float | None = None) -> Document:
-    if every is not None and not 0 < every < math.inf:
-        raise InputError(f"The step for sampling the controls must be a positive number, not {every:g}.")
     for module in _REGISTRATIONS:
         if describe.dispatch(type(result)) is describe.dispatch(object):
             importlib.import_module(module)

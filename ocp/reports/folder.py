@@ -101,7 +101,10 @@ class Folder:
     def commit(self, record: Mapping[str, Any]) -> None:
         kept = self._kept_runs(record)
         record = {**record, "files": self._files, **({"earlier": kept} if kept else {})}
-        self._stage(RECORD, json.dumps(record, indent=1, ensure_ascii=False, allow_nan=False).encode() + b"\n")
+        self._stage(
+            RECORD,
+            json.dumps(record, indent=1, ensure_ascii=False, allow_nan=False).encode(errors="backslashreplace") + b"\n",
+        )
         pending = {"program": "ocp", "files": self._files, "earlier": [{"files": self._ours}]}
         self._stage(PENDING, json.dumps(pending).encode())
         assert self._staging is not None

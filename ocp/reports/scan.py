@@ -36,7 +36,7 @@ def _answer(scan: Scan) -> list[str | Text]:
     if not winners:
         found.append(Text("At no point has a policy an answer that keeps every constraint.", warning=True))
     elif always:
-        who = f"{listed(always)} tie for" if len(always) > 1 else f"Policy {always[0]} has"
+        who = f"Policies {listed(always)} tie for" if len(always) > 1 else f"Policy {always[0]} has"
         found.append(f"{who} the lowest total cost at {where}.")
     elif len(scan.axes) == 1 and 0 < len(scan.changes) <= 5:
         found += map(_change_sentence, scan.changes)

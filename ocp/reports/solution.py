@@ -52,12 +52,14 @@ def money(solution: Solution, amount: float | None, digits: int = 7) -> str:
 
 def _answer(solution: Solution) -> list[str | Text]:
     kind = "cost" if solution.verdict == "simulated" else "optimal cost"
-    found: list[str | Text] = [f"The {kind} of {solution.policy} is {money(solution, solution.cost)}."]
+    given = solution.policy == "schedule" and "schedule" not in solution.model.policies
+    subject = "the schedule" if given else f"policy {solution.policy}"
+    found: list[str | Text] = [f"The {kind} of {subject} is {money(solution, solution.cost)}."]
     found.append(f"Verdict: {solution.verdict} ({evidence.VERDICTS[solution.verdict]}).")
     checks = solution.checks
     gaps = {"cost": checks.cost_gap, "controls": checks.control_gap, "costates": checks.costate_gap}
-    if measured := [f"{gap:.1e} in {name}" for name, gap in gaps.items() if gap is not None]:
-        found.append(f"The two methods differ by {listed(measured)}.")
+    if measured := [f"{shown(gap, 2)} in {name}" for name, gap in gaps.items() if gap is not None]:
+        found.append(f"The two methods differ, relatively, by {listed(measured)}.")
     if solution.model.horizon.free and solution.verdict != "simulated":
         found.append(f"The best end time is {shown(solution.horizon, 6)}.")
     if names := evidence.broken(solution):
@@ -85,9 +87,8 @@ def _controls(solution: Solution, names: list[str]) -> Table:
             noise = evidence.control_noise(values, control.high - control.low)
             sizes = [0.0 if abs(size) < noise else float(size) for size in (values.min(), mean, values.max())]
             rows.append([name, *sizes, solution.spending_by_control.get(name), control.description])
-    noise = 1e-9 * abs(solution.cost or 0.0)
     columns = [Column("control"), *(Column(key, digits=3) for key in ("lowest", "mean", "highest"))]
-    columns.append(Column("spending", unit=model.cost_unit, shown=bool(solution.spending_by_control), noise=noise))
+    columns.append(Column("spending", unit=model.cost_unit, shown=bool(solution.spending_by_control)))
     columns.append(Column("description", shown=any(row[-1] for row in rows)))
     return Table("control_summary", "Controls", columns, rows)
 

@@ -74,7 +74,9 @@ def _tick(axis: Any, value: float, _: object = None) -> str:
     low, high = axis.get_view_interval()
     if axis.get_scale() == "linear" and abs(value) < 1e-9 * abs(high - low):
         return "0"
-    if value == 0 or (1e-2 <= value < 1e4 if axis.get_scale() == "log" else 1e-4 <= abs(value) < 1e7):
+    largest = max(abs(low), abs(high))
+    plain = min(low, high) > 2e-4 and largest < 1e4 if axis.get_scale() == "log" else 1e-3 <= largest < 1e7
+    if plain or value == 0:
         return f"{value:,.10g}".replace("-", "−")
     mantissa, exponent = f"{value:.9e}".split("e")
     return f"{float(mantissa):.10g}e{int(exponent)}".replace("-", "−")

@@ -22,6 +22,8 @@ from ocp.studies.shapley import shapley_values
 from ocp.studies.tasks import Options, failure, guarded_solve, policy_names
 
 COMBINED_CONTROLS = 10
+# Costs below this share of that of `none` may be a solver's zero, which no relative test can tell apart.
+NEGLIGIBLE = 1e-8
 
 Task = tuple[Model, str, Options, Solution | None]
 
@@ -117,30 +119,33 @@ def _combinations(model: Model) -> list[str]:
 def _restore_order(model: Model, solutions: dict[str, Solution], options: Options, workers: Workers) -> None:
     """A policy can do whatever one that it contains can. If it costs more, it is at a local optimum: start it again."""
     policies = {name: model.policy(name) for name in solutions}
-    tried: set[tuple[str, str]] = set()
+    tried: set[tuple[str, float | None]] = set()
+    zero = NEGLIGIBLE * abs(solutions["none"].cost or 0.0)
     while True:
         ranked = sorted((s for s in solutions.values() if s.feasible), key=lambda s: s.cost or 0.0)
         restarts: list[tuple[str, Solution]] = []
         for name, solution in solutions.items():
             inside = (s for s in ranked if _beats(s, solution) and _contains(model, policies[name], policies[s.policy]))
             better = next(inside, None) if policies[name].optimised else None
-            if better is not None and (solution.feasible or (name, better.policy) not in tried):
-                tried.add((name, better.policy))
+            if better is not None and (name, better.cost) not in tried:
+                tried.add((name, better.cost))
                 restarts.append((name, better))
         if not restarts:
             return
         results = workers.map(_solve, [(model, name, options, better) for name, better in restarts], lost=_lost)
         for (name, better), result in zip(restarts, results, strict=True):
-            solutions[name] = _after_restart(solutions[name], _adopted(model, name, result), better)
+            solutions[name] = _after_restart(solutions[name], _adopted(model, name, result), better, zero)
 
 
-def _after_restart(first: Solution, second: Solution, better: Solution) -> Solution:
+def _after_restart(first: Solution, second: Solution, better: Solution, zero: float) -> Solution:
     reason = f"A first solve ended at {first.cost:.7g}, above" if first.feasible else "A first solve failed, unlike"
     reason += f" policy {better.policy}, whose controls this one contains"
     if second.feasible and not _beats(better, second):
         return replace(second, notes=(*second.notes, f"{reason}. It was started again from there."))
     if not first.feasible:
         return first
+    if max(abs(first.cost or 0.0), abs(better.cost or 0.0)) < zero:
+        return replace(first, notes=(*first.notes, f"{reason}. Beside the cost of none, both are next to nothing."))
     note = f"{reason}, and starting again from there did no better. Those controls are shown: they may not be optimal."
     constraints = {name: replace(status, shadow_price=None) for name, status in better.constraints.items()}
     return replace(

@@ -7,9 +7,6 @@ from itertools import pairwise
 
 from ocp.solving.solution import AGREEMENT
 
-# Beside the largest value, anything below this share is rounding, which no relative test can tell from zero.
-NOISE = 1e-12
-
 
 @dataclass(frozen=True)
 class Standing:
@@ -25,17 +22,16 @@ class Standing:
     beaten_by: tuple[str, ...] = ()
 
 
-def ties(one: float, other: float, largest: float = 0.0) -> bool:
-    return abs(one - other) <= max(AGREEMENT * max(abs(one), abs(other)), NOISE * largest)
+def ties(one: float, other: float) -> bool:
+    return abs(one - other) <= AGREEMENT * max(abs(one), abs(other))
 
 
 def levelled(values: Mapping[str, float]) -> dict[str, float]:
     """Each value lowered to the least of the group that it ties with. Groups do not chain."""
-    largest = max(map(abs, values.values()), default=0.0)
     levels: dict[str, float] = {}
     level = None
     for name in sorted(values, key=values.__getitem__):
-        if level is None or not ties(level, values[name], largest):
+        if level is None or not ties(level, values[name]):
             level = values[name]
         levels[name] = level
     return {name: levels[name] for name in values}

@@ -1,6 +1,6 @@
 """Policies over a grid of values.
 
-Every few points an anchor is solved from cold, and the points between two anchors start warm from the nearer one.
+At intervals an anchor is solved from cold, and the points between two anchors start warm from the nearer one.
 Which start a point gets depends on the grid alone, so the table is the same whatever the workers or interruptions.
 """
 
@@ -11,6 +11,7 @@ import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
+from functools import lru_cache
 from itertools import pairwise, product
 from typing import Any
 
@@ -31,7 +32,7 @@ from ocp.version import __version__
 _log = logging.getLogger("ocp")
 
 # The most steps from one anchor to the next, and the fewest at which warm starts repay the check between the two.
-STRIDE, WORTHWHILE = 12, 4
+STRIDE, WORTHWHILE = 25, 4
 # Only this many stretches are solved at a time, which bounds the anchors that are held in memory.
 BATCH = 256
 
@@ -68,7 +69,7 @@ def scan(
     """Solve `none` and the policies at each point of a grid, such as `{"beta": [0.2, 0.3], "horizon": "50:200:4"}`.
 
     `R0` is varied by changing the parameter `via`. A point that fails does not raise: its row says why.
-    Finished rows are kept in the folder `resume` until the result is saved there, and are not solved again.
+    Finished rows are kept in the folder `resume` until a whole result is saved there, and are not solved again.
     """
     model, options = load(model), Options(verify, elements, starts, time_limit, ipopt)
     options.check(model, scheduler)
@@ -88,7 +89,8 @@ def scan(
             run.solve(stretches[first : first + BATCH])
     keys = [field.name for field in fields(ScanRow)]
     rows = tuple(ScanRow(**{key: run.done[index][key] for key in keys}) for index in range(len(tasks)))
-    return Scan(model, axes, tuple(names), rows, via, asked, journal.path)
+    finished = all(row.verdict != "failed" for row in rows)
+    return Scan(model, axes, tuple(names), rows, via, asked, journal.path if finished else None)
 
 
 class _Run:
@@ -161,7 +163,7 @@ def _stretches(axes: Mapping[str, Sequence[float]], policies: int) -> list[list[
 
 def _solve(task: _Task) -> tuple[Record, Solution | None]:
     try:
-        model = _model_at(task.model, task.values, task.via)
+        model = _model_at(task.model, tuple(task.values.items()), task.via)
     except InputError as error:
         return _failed(task, str(error)), None
     result = guarded_solve(model, task.policy, task.options, task.start)
@@ -179,7 +181,9 @@ def _failed(task: _Task, reason: str) -> Record:
     return failure(task.model, task.policy, reason).to_dict() | {"values": values}
 
 
-def _model_at(model: Model, values: Mapping[str, float], via: str | None) -> Model:
+@lru_cache(maxsize=128)
+def _model_at(model: Model, point: tuple[tuple[str, float], ...], via: str | None) -> Model:
+    values = dict(point)
     if via is None:
         return model.with_values(values)
     from ocp.analysis.reproduction import value_for_r0
@@ -194,7 +198,7 @@ def _check_some_point(model: Model, points: Sequence[Mapping[str, float]], via: 
     errors = []
     for point in [*points[:: len(points) // 50 + 1], points[-1]]:
         try:
-            _model_at(model, point, via)
+            _model_at(model, tuple(point.items()), via)
         except InputError as error:
             errors.append(error)
         else:

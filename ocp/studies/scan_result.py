@@ -164,7 +164,7 @@ class Scan(Result):
     def _brief(self) -> tuple[Sequence[str], Sequence[Mapping[str, object]]]:
         failed = sum(row.verdict == "failed" for row in self.rows)
         sentences = [
-            f"{self.model.name}: {len(self.points)} points of {' and '.join(self.axes)}, {failed} solves failed."
+            f"{self.model.name}: a scan over {' and '.join(self.axes)}, with {failed} of {len(self.rows)} rows failed."
         ]
         if assumed := self._assumed():
             sentences.append(f"Assumed values: {', '.join(assumed)}.")

@@ -87,6 +87,7 @@ def test_an_exported_trajectory_gives_the_cost_again(run):
     solved = answer(run("solve m.toml --json --out out"))
     assert Path("out/trajectory.csv").read_text().startswith("t,x,u,lambda_x\n")
     assert {"run.json", "states.png", "controls.png", "cumulative_cost.png"} <= {p.name for p in Path("out").iterdir()}
+    assert json.loads(Path("out/run.json").read_text())["options"]["method"] == "collocation"
     replayed = answer(run("simulate m.toml --schedule out/trajectory.csv --json"))
     assert replayed["cost"] == pytest.approx(solved["cost"], rel=1e-10)
 
@@ -99,6 +100,12 @@ def test_compare(run):
     assert "Not ranked, for breaking a constraint: [red]a, b" in text
     assert "best is the most cost-effective" in text
     assert "Controls of best, every 0.5" in text
+
+
+def test_ties_are_shown_as_ties(run):
+    text = run("compare m.toml --jobs 1 --policies best,u --no-verify").stdout
+    assert "Policies best and u tie for the lowest total cost" in text
+    assert "the frontier is none and best = u (ICER 0.5" in text
 
 
 def test_scan(run):

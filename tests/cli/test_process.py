@@ -59,11 +59,18 @@ def test_ctrl_c_leaves_no_traceback_and_no_worker(model_file):
 
 
 @pytest.mark.slow
+def test_large_work_is_left_to_the_signal_itself(model_file):
+    process, _ = started([*SCAN, "B=1:2:5000", "--elements", "1500", "--out", "out"], 1)
+    process.send_signal(signal.SIGINT)
+    # The pipes close only when the workers, which share them, have ended too.
+    assert (process.communicate(timeout=30), process.returncode) == (("", ""), -signal.SIGINT)
+
+
+@pytest.mark.slow
 def test_a_scan_that_is_killed_ends_with_the_same_table(model_file):
     command = [*SCAN, "B=1:2:100"]
     process, _ = started([*command, "--out", "out"], 130)
     process.kill()
-    # The pipes close only when the workers, which share them, have ended too.
     process.communicate(timeout=30)
     resumed = subprocess.run([*command, "--out", "out"], capture_output=True, text=True, check=True)
     whole = subprocess.run(command, capture_output=True, text=True, check=True)

@@ -128,7 +128,7 @@ def test_a_scan_is_saved_with_its_failed_points(tmp_path, vary):
     ocp.save(scan, tmp_path)
     assert [row["cost"] for row in rows(tmp_path / "scan.csv")] == [repr(r.cost) if r.cost else "" for r in scan.rows]
     assert (tmp_path / "peaks.png").exists()
-    assert not list(tmp_path.glob(".*"))
+    assert len(list(tmp_path.glob(".*"))) == ("horizon" in vary)
 
 
 def test_a_hundred_states_give_a_few_readable_figures():

@@ -64,6 +64,10 @@ def test_ties_are_within_one_part_in_100_000_and_do_not_chain():
     assert levelled({"a": 1, "b": 1 + 8e-6, "c": 1 + 16e-6}) == {"a": 1, "b": 1, "c": 1 + 16e-6}
 
 
+def test_a_runaway_policy_makes_no_ties_among_the_others():
+    assert levelled({"none": 1e20, "a": 10, "b": 20}) == {"none": 1e20, "a": 10, "b": 20}
+
+
 @given(st.lists(st.integers(-100, 100), min_size=16, max_size=16))
 def test_a_shapley_value_is_the_mean_saving_over_every_order(costs):
     subsets = [frozenset(subset) for size in range(5) for subset in combinations("abcd", size)]
