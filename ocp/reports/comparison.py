@@ -52,7 +52,10 @@ def _describe(comparison: Comparison, every: float | None = None) -> Document:
 def drawn_policies(comparison: Comparison) -> list[str]:
     """As many policies as there are colours, in the file's order: `none`, the cheapest, and the frontier first."""
     solved = [name for name, solution in comparison.solutions.items() if solution.course is not None]
-    wanted = dict.fromkeys(name for name in [*solved[:2], *comparison.frontier[::-1], *solved] if name != "none")
+    distinct = {comparison.assessments[name].rank: name for name in reversed(solved)}.values()
+    wanted = dict.fromkeys(
+        name for name in [*solved[:1], *reversed(comparison._steps), *reversed(distinct), *solved] if name != "none"
+    )
     chosen = {"none", *list(wanted)[: len(style.COLOURS)]}
     return [name for name in comparison.options.get("policies", solved) if name in chosen and name in solved]
 
@@ -73,11 +76,7 @@ def _answer(comparison: Comparison) -> list[str | Text]:
             f"{sentence}. {f'The verdict of {best}' if row.tied_with else 'Its verdict'} is {solution.verdict}."
         )
     if _has_plane(comparison) and comparison.frontier:
-        # Policies with one comparator tie with each other.
-        places: dict[str | None, list[str]] = {}
-        for name in comparison.frontier:
-            places.setdefault(comparison.assessments[name].comparator, []).append(name)
-        icers = {" = ".join(names): comparison.assessments[names[0]].icer for names in places.values()}
+        icers = {" = ".join(tied): comparison.assessments[name].icer for name, tied in comparison._steps.items()}
         steps = [name if icer is None else f"{name} (ICER {shown(icer, 3)})" for name, icer in icers.items()]
         found.append(f"By spending and {comparison.effect} averted, the frontier is {listed(steps, 12)}.")
         if winners := comparison._best_buys:
@@ -91,7 +90,7 @@ def _answer(comparison: Comparison) -> list[str | Text]:
     if failed := [name for name, solution in solutions.items() if solution.verdict == "failed"]:
         baseline = " Without none, savings and amounts averted are unknown." if "none" in failed else ""
         found.append(Text(f"Failed, and so not ranked: {listed(failed)}. The notes say why.{baseline}", warning=True))
-    return [*found, *comparison.notes]
+    return [*found, *comparison._all_notes]
 
 
 def _has_plane(comparison: Comparison) -> bool:

@@ -47,7 +47,7 @@ def shapley_chart(comparison: Comparison) -> Chart:
 
 
 def plane_chart(comparison: Comparison, coloured: Sequence[str]) -> Chart:
-    """Only the policies in `coloured` and those on the frontier are named."""
+    """Where there are more policies than are `coloured`, only those on the frontier are named."""
     none = comparison._harm(comparison.solutions["none"])
     points = {
         name: ((none or 0.0) - harm, solution.spending)
@@ -68,8 +68,13 @@ def plane_chart(comparison: Comparison, coloured: Sequence[str]) -> Chart:
             look: Any = {"marker": _MARKERS[kinds[name]], "markersize": 8 if name in (*coloured, *frontier) else 5}
             axes.plot(*points[name], linestyle="", color=colour, markeredgecolor="white", markeredgewidth=0.5, **look)
         axes.margins(0.1)
-        labels = {name: style.label(name, 28, 1) for name in [*frontier, *coloured] if name in points}
-        for name in frontier:
+        named = [
+            *comparison._steps,
+            *(name for name in coloured if name not in frontier and len(coloured) == len(points)),
+        ]
+        labels = {name: style.label(name, 28, 1) for name in named if name in points}
+        for name, tied in comparison._steps.items():
+            labels[name] += f" and {len(tied) - 1} alike" if len(tied) > 1 else ""
             if (icer := comparison.assessments[name].icer) is not None:
                 labels[name] += f" (ICER {shown(icer, 3)})"
         averted = f"{comparison.effect} averted" if none is not None else f"minus the {comparison.effect} left"
@@ -98,7 +103,7 @@ def _name_points(
     boxes = [(spot, np.array([4.0, 4.0])) for spot in spots.values()]
     boxes += [(spot, np.zeros(2)) for a, b in pairwise(line) for spot in np.linspace(spots[a], spots[b], 50)]
     for name, text in labels.items():
-        half = np.array([2.5 * len(text) + 2, 6.0])
+        half = np.array([2.5 * len(text) + 1.3 * text.count("+") + 2, 6.0])
         directions = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, -1), (-1, 1), (1, 1), (-1, -1))
         offsets = [(gap, np.array(way) * (half + gap)) for gap in (6, 16, 28, 42) for way in directions]
 

@@ -63,13 +63,6 @@ class Table:
     note: str = ""
     shown: bool = True
 
-    @staticmethod
-    def of(name: str, title: str, records: Sequence[Mapping[str, Cell]], note: str = "", digits: int = 4) -> Table:
-        """A table with one column for each key of the records."""
-        keys = list(dict.fromkeys(key for record in records for key in record))
-        rows = [[record.get(key) for key in keys] for record in records]
-        return Table(name, title, [Column(key, digits=digits) for key in keys], rows, note)
-
 
 @dataclass(frozen=True, eq=False)
 class Chart:

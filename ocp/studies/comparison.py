@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ocp.model.model import Model
 from ocp.result import Result
 from ocp.solving.solution import Solution
-from ocp.studies.effectiveness import best_buys, levelled, standings, ties
+from ocp.studies.effectiveness import PARTS_AGREEMENT, best_buys, levelled, merged, standings, ties
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,7 +107,7 @@ class Comparison(Result):
             "most_cost_effective": self.most_cost_effective,
             "shapley": None if self.shapley is None else dict(self.shapley),
             "assumed": assumed_values(self.model),
-            "notes": list(self.notes),
+            "notes": self._all_notes,
             "policies": [s.to_dict() | plain(self.assessments[name]) for name, s in self.solutions.items()],
         }
 
@@ -123,7 +124,29 @@ class Comparison(Result):
             solution = self.solutions[name]
             if solution.feasible and solution.spending is not None and (left := self._harm(solution)) is not None:
                 spending[name], harm[name] = solution.spending, left
-        return spending, harm
+        optima = {name: s.cost or 0.0 for name, s in self.solutions.items() if s.feasible and s.verdict != "simulated"}
+        return merged(spending, harm, optima)
+
+    @property
+    def _steps(self) -> dict[str, list[str]]:
+        """The simplest policy at each place on the frontier, with all that share the place."""
+        places: dict[str | None, list[str]] = {}
+        for name in self.frontier:
+            places.setdefault(self.assessments[name].comparator, []).append(name)
+        return {names[0]: names for names in places.values()}
+
+    @property
+    def _all_notes(self) -> list[str]:
+        _, harm = self._plane
+        steps = [(name, self.assessments[name].comparator) for name in self._steps]
+        doubts = [
+            f"The ICER of {name} is rough: it differs from {other} in {self.effect} by less than 0.3 %."
+            for name, other in steps
+            if other is not None
+            and math.isclose(harm[name], harm[other], rel_tol=PARTS_AGREEMENT)
+            and {self.solutions[name].verdict, self.solutions[other].verdict} != {"simulated"}
+        ]
+        return [*self.notes, *doubts]
 
     @property
     def _best_buys(self) -> list[str]:
@@ -169,7 +192,7 @@ class Comparison(Result):
             status = row.status if solution.feasible or solution.cost is None else "breaks a constraint"
             shown = {key: getattr(solution, key) for key in ("policy", "verdict", "cost", "burden", "spending")}
             rows.append(shown | {"averted": row.averted, "icer": row.icer, "status": status})
-        return [*sentences, *self.notes], rows
+        return [*sentences, *self._all_notes], rows
 
 
 def assumed_values(model: Model) -> dict[str, str]:

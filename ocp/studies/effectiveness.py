@@ -1,11 +1,15 @@
 """Dominance and incremental cost-effectiveness ratios (Weinstein, 1990; Karlsson and Johannesson, 1996)."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
 
 from ocp.solving.solution import AGREEMENT
+
+# Total cost is flat at its minimum, so its parts are known only to about the square root of its own accuracy.
+PARTS_AGREEMENT = math.sqrt(AGREEMENT)
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,24 @@ def levelled(values: Mapping[str, float]) -> dict[str, float]:
             level = values[name]
         levels[name] = level
     return {name: levels[name] for name in values}
+
+
+def merged(
+    spending: Mapping[str, float], harm: Mapping[str, float], optimal_cost: Mapping[str, float]
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Optima that the solver cannot tell apart all take the place of the first, lest its noise become a ratio."""
+    levels = levelled(optimal_cost)
+    places: dict[float, list[str]] = {}
+    like = {name: name for name in spending}
+    for name in (name for name in spending if name in levels):
+        firsts = places.setdefault(levels[name], [])
+        for first in firsts:
+            if all(math.isclose(part[name], part[first], rel_tol=PARTS_AGREEMENT) for part in (spending, harm)):
+                like[name] = first
+                break
+        else:
+            firsts.append(name)
+    return {name: spending[like[name]] for name in like}, {name: harm[like[name]] for name in like}
 
 
 def standings(spending: Mapping[str, float], harm: Mapping[str, float]) -> dict[str, Standing]:

@@ -52,6 +52,12 @@ def test_a_comparison_pickles_prints_and_is_strict_json(combined):
     assert "lowest total cost is that of u+v" in repr(combined)
 
 
+def test_a_ratio_from_nearly_equal_effects_is_called_rough(combined):
+    assert combined.to_dict()["notes"] == []
+    (note,) = ocp.compare(linear().with_values(x=1000), "u", verify=False).to_dict()["notes"]
+    assert "ICER of u is rough" in note
+
+
 def test_equal_costs_tie():
     found = ocp.compare(linear(policies={"one": ["u"], "other": ["u"]}), verify=False).assessments
     assert (found["one"].rank, found["other"].rank, found["none"].rank) == (1, 1, 3)

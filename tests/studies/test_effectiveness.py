@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ocp.studies.effectiveness import best_buys, levelled, standings
+from ocp.studies.effectiveness import best_buys, levelled, merged, standings
 from ocp.studies.shapley import shapley_values
 
 planes = st.lists(st.tuples(st.integers(0, 12), st.integers(0, 12)), min_size=1, max_size=8)
@@ -62,6 +62,12 @@ def test_noise_makes_no_ratio():
 def test_ties_are_within_one_part_in_100_000_and_do_not_chain():
     assert len(set(levelled({"D": 1381622.89, "C": 1381675.45}).values())) == 2
     assert levelled({"a": 1, "b": 1 + 8e-6, "c": 1 + 16e-6}) == {"a": 1, "b": 1, "c": 1 + 16e-6}
+
+
+def test_optima_of_one_cost_are_one_point_unless_their_parts_differ():
+    spending, harm = {"a": 100, "b": 100.1, "c": 100.1, "d": 120}, {"a": 50, "b": 49.95, "c": 49.95, "d": 30}
+    found = merged(spending, harm, {"a": 1000, "b": 1000.001, "c": 1001, "d": 1000})
+    assert found == (spending | {"b": 100}, harm | {"b": 50})
 
 
 def test_a_runaway_policy_makes_no_ties_among_the_others():
