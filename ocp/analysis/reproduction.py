@@ -51,7 +51,7 @@ def next_generation(model: Model, values: Values) -> NextGeneration:
         exact, near = (stacked(evaluate(entries, rest.at(model, values, x)), (count,)) for x in (0.0, TRACE))
         with np.errstate(all="ignore"):
             matrix[:, rows, columns] = np.where(np.isfinite(exact) & (np.abs(near - exact) > 1e-40), near, exact).T
-    finite = np.isfinite(F).all(axis=(1, 2)) & np.isfinite(V).all(axis=(1, 2))
+    finite = np.asarray(np.isfinite([F, V]).all(axis=(0, 2, 3)))
     F, V = (np.where(finite[:, None, None], matrix, 0.0) for matrix in (F, V))
     # V is a difference, so rounding in F is left in it.
     V = np.where(np.abs(V) <= 1e-14 * np.abs(F), 0.0, V)
@@ -64,7 +64,7 @@ def next_generation(model: Model, values: Values) -> NextGeneration:
         "The infected do not die out even without new infections, so R0 is not finite. Check that they recover or "
         "die, and that new_infections has every term that infects.": _nonnegative(stays),
     }
-    defined = np.asarray(np.all(list(conditions.values()), axis=0))
+    defined = np.all(list(conditions.values()), axis=0)
     R0 = np.full(count, np.nan)
     R0[defined] = np.abs(np.linalg.eigvals(F[defined] @ stays[defined])).max(axis=1)
     return NextGeneration(rest, F, V, R0, next((why for why, holds in conditions.items() if not holds.all()), ""))

@@ -179,8 +179,12 @@ def _kept(blocks: Sequence[Block], omit: Sequence[str], charts: Mapping[str, Cha
         if isinstance(block, Section):
             if inner := list(_kept(block.blocks, omit, charts)):
                 yield replace(block, blocks=inner)
-        elif not isinstance(block, Table | Chart) or not any(fnmatchcase(block.name, pattern) for pattern in omit):
-            yield charts.get(block.name, block) if isinstance(block, Chart) else block
+        elif isinstance(block, Table | Chart):
+            file = block.name + (".csv" if isinstance(block, Table) else ".png")
+            if not any(fnmatchcase(name, pattern) for name in (block.name, file) for pattern in omit):
+                yield charts.get(block.name, block) if isinstance(block, Chart) else block
+        else:
+            yield block
 
 
 def _markdown(blocks: Sequence[Block], folder: str, nested: bool = False) -> Iterator[str]:
