@@ -72,8 +72,13 @@ def point(m: Any, form: Form, layout: Layout, k: int, stage: int) -> tuple[Any, 
     for name, first, last in zip(form.controls, layout.first, layout.last, strict=True):
         a, b = m.u[name, first[k]], m.u[name, last[k]]
         level = b if a is b or share == 1 else a if share == 0 else (1 - share) * a + share * b
-        controls.append(m.control_scale[name] * level)
-    return time, [m.state_scale[name] * m.x[name, t] for name in form.states], controls
+        controls.append(_times(level, m.control_scale[name]))
+    return time, [_times(m.x[name, t], m.state_scale[name]) for name in form.states], controls
+
+
+def _times(variable: Any, scale: Any) -> Any:
+    """The operator would fold each later factor into the scale, and make a new constant to evaluate at every point."""
+    return expr.ProductExpression((variable, scale))
 
 
 @lru_cache(maxsize=16)

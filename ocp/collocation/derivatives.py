@@ -60,7 +60,7 @@ def _template(recipe: Recipe) -> _Template:
     upper = casadi.triu(hessian)
     return _Template(
         casadi.Function("value", [v, c], [value]),
-        casadi.Function("gradient", [v, c], [casadi.densify(gradient)]),
+        casadi.Function("gradient", [v, c], [casadi.densify(gradient)], {"cse": True}),
         casadi.Function("hessian", [v, c, weight], [weight * casadi.vertcat(*upper.nonzeros())], {"cse": True}),
         np.array(upper.sparsity().get_triplet(), dtype=int).reshape(2, -1),
     )

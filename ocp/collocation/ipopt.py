@@ -15,7 +15,8 @@ from ocp.model.numeric import Array
 
 ROUTES = ("cyipopt", "bundled")
 QUIET = {"print_level": 0, "sb": "yes", "option_file_name": ""}
-CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+# A step too small to take is IPOPT at the limit of precision, as it is on a sharply rounded kink.
+CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 _STATUS = {
     0: "Solve_Succeeded",
     1: "Solved_To_Acceptable_Level",

@@ -22,19 +22,25 @@ DEFAULTS = {
     "acceptable_tol": 1e-7,
     "acceptable_constr_viol_tol": 1e-8,
     "acceptable_compl_inf_tol": 1e-6,
-    "max_iter": 400,
+    "max_iter": 250,
     "mu_init": 1e-2,
+    "mu_linear_decrease_factor": 0.05,
+    "barrier_tol_factor": 100.0,
+    "min_refinement_steps": 0,
     "bound_push": 1e-4,
     "bound_frac": 1e-3,
-    "bound_relax_factor": 1e-10,
+    "slack_bound_push": 1e-1,
+    "slack_bound_frac": 1e-1,
+    "bound_relax_factor": 1e-12,
+    "compl_inf_tol": 1e-10,
     "constr_mult_init_max": 1e8,
     "honor_original_bounds": "yes",
-    "check_derivatives_for_naninf": "yes",
     "nlp_scaling_method": "none",
-    # The problem is scaled already, and MUMPS would spend longer on scaling and ordering than on factorising.
+    # The problem is scaled already. Of the orderings that every MUMPS has, AMF is three times the quickest on large models.
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
-    "mumps_pivot_order": 0,
+    "mumps_pivot_order": 2,
+    "mumps_mem_percent": 100,
 }
 
 
@@ -153,6 +159,7 @@ class PyomoIpopt:
 _TERMINATION = {
     "Solve_Succeeded": TerminationCondition.optimal,
     "Solved_To_Acceptable_Level": TerminationCondition.optimal,
+    "Search_Direction_Becomes_Too_Small": TerminationCondition.minStepLength,
     "Infeasible_Problem_Detected": TerminationCondition.infeasible,
     "Diverging_Iterates": TerminationCondition.unbounded,
     "Maximum_Iterations_Exceeded": TerminationCondition.maxIterations,

@@ -23,7 +23,7 @@ from ocp.simulation.mesh import first_mesh, remeshed, splits
 from ocp.simulation.policies import with_formulas
 from ocp.simulation.replay import Replay, replay
 from ocp.simulation.residuals import Residuals, residuals
-from ocp.simulation.start import Start
+from ocp.simulation.start import Start, simulated
 
 _log = logging.getLogger("ocp")
 
@@ -35,6 +35,10 @@ CONTROL_ERROR = 3e-3
 REPLAY_ERROR = 2e-6
 EXCESS = 1e-5
 ROUNDS = 12
+# With an error this large the states may be the mesh's invention, so the next solve starts from a simulation.
+UNTRUSTED = 1e-3
+# Where H is nearly flat its minimiser is ill-defined, so the controls' error alone refines only up to this count.
+CONTROL_ELEMENTS = 96
 MOST_ELEMENTS = 1536
 WARM = {
     "warm_start_init_point": "yes",
@@ -51,12 +55,16 @@ NEAR = {"mu_init": 1e-4}
 
 @dataclass(frozen=True)
 class Settings:
-    """`elements` fixes the count of elements. `density` multiplies that of the first mesh. `options` go to IPOPT."""
+    """`elements` fixes the count of elements, and `options` go to IPOPT.
+
+    `density` multiplies that of the first mesh, and `floor` the room that populations have below zero.
+    """
 
     deadline: float
     elements: int | None = None
     ipopt: str | None = None
     density: float = 1.0
+    floor: float = 1.0
     options: tuple[tuple[str, float | str], ...] = ()
 
 
@@ -91,18 +99,21 @@ def optimise(problem: Problem, guess: Start | Extremal, scales: Scales, settings
     most = settings.elements or max(
         min(MOST_ELEMENTS, limits.STATES_TIMES_POINTS // (3 * len(scales.states))), 2 * len(edges)
     )
+    scales = replace(scales, floors=settings.floor * scales.floors)
     last = None
     for attempt in range(ROUNDS + len(widths) - 1):
         t = element_times(edges) * guess.schedule.end / edges[-1]
         smooth = kinks.smoothed(problem, widths[0], t, guess.states_at(t), guess.schedule.at(t))
         try:
-            extremal, scales = _solved(smooth, edges, guess, scales, settings)
+            extremal, scales = _solved(problem, smooth, edges, guess, scales, settings)
         except NotConverged:
             if last is None:
                 raise
             break
-        errors = residuals(smooth, extremal)
+        errors, floored = residuals(smooth, extremal), scales.floored(extremal).any()
         fitted = scales.fitted(extremal.states, max(abs(extremal.cost), 1e-2 * errors.size))
+        if last and abs(last[1].cost - extremal.cost) < REPLAY_ERROR * fitted.cost:
+            widths = widths[:1]
         last = (smooth, extremal, errors, fitted.cost)
         pieces = _pieces(smooth, extremal, errors, fitted.cost, attempt)
         _log.debug("%d elements: cost %.10g, error %.2g + %.2g, controls %.2g", len(edges) - 1, extremal.cost,
@@ -116,6 +127,11 @@ def optimise(problem: Problem, guess: Start | Extremal, scales: Scales, settings
         if (full and len(widths) == 1) or time.monotonic() > settings.deadline:
             break
         guess, edges, scales, widths = extremal, extremal.edges, fitted, widths[1:] or widths
+        if errors.dynamics.sum() > UNTRUSTED * scales.cost:
+            if attempt and floored:
+                break
+            guess = _simulation(problem, extremal)
+            scales = scales.fitted(guess.states, guess.cost)
         if pieces is not None:
             pieces = pieces.clip(0.4 if attempt < 2 or settings.elements else 0.9, 8)
             fixed = breaks(problem, edges[-1])
@@ -138,14 +154,16 @@ def starting_mesh(problem: Problem, guess: Start | Extremal, settings: Settings)
 
 
 def _solved(
-    problem: Problem, edges: Array, guess: Start | Extremal, scales: Scales, settings: Settings
+    problem: Problem, smooth: Problem, edges: Array, guess: Start | Extremal, scales: Scales, settings: Settings
 ) -> tuple[Extremal, Scales]:
-    """IPOPT's answer on one mesh. A floor that was only a guess is dropped if the answer leans on it."""
+    """IPOPT's answer on one mesh. A floor is dropped if the answer leans on it and its controls truly go below zero."""
     fixed = breaks(problem, edges[-1])
-    built = transcription(problem.form, layout(problem, edges, fixed))
+    built = transcription(smooth.form, layout(smooth, edges, fixed))
     outcome: Outcome
-    for options in (WARM, NEAR) if isinstance(guess, Extremal) else ({},):
-        built.load(problem, edges, fixed[-2], guess, scales)
+    # A pointwise limit's multipliers are too spiky to carry over to another mesh.
+    warm = (NEAR,) if any(limit.pointwise for limit in problem.form.limits) else (WARM, NEAR)
+    for options in warm if isinstance(guess, Extremal) else ({},):
+        built.load(smooth, edges, fixed[-2], guess, scales)
         allowed = {"max_cpu_time": 2.0 ** int(np.ceil(np.log2(max(settings.deadline - time.monotonic(), 0.25))))}
         outcome = built.program.solve(
             {**dict(settings.options), **options, **allowed}, settings.ipopt, built.pyomo.dual
@@ -154,27 +172,34 @@ def _solved(
         if outcome.converged:
             break
     floors = scales.floors
-    guessed = np.isfinite(floors) & (floors < 0) & (problem.model.epidemic is None)
+    wrong = np.isfinite(floors) & (floors < 0)
     if outcome.converged:
         extremal = built.read()
-        guessed &= scales.floored(extremal)
-        if not guessed.any():
+        wrong &= scales.floored(extremal)
+        if wrong.any():
+            wrong &= (
+                _simulation(problem, extremal).states.min(axis=1) < 0.25 * floors * scales.states - 1e-9 * scales.states
+            )
+        if not wrong.any():
             return extremal, scales
         guess = extremal
-    elif not guessed.any() or outcome.status != "Infeasible_Problem_Detected":
+    elif not wrong.any() or problem.model.epidemic or outcome.status != "Infeasible_Problem_Detected":
         raise NotConverged(outcome.status)
-    return _solved(problem, edges, guess, replace(scales, floors=np.where(guessed, -np.inf, floors)), settings)
+    return _solved(problem, smooth, edges, guess, replace(scales, floors=np.where(wrong, -np.inf, floors)), settings)
+
+
+def _simulation(problem: Problem, extremal: Extremal) -> Start:
+    return simulated(problem, extremal.schedule, element_times(extremal.edges).ravel())
 
 
 def _pieces(problem: Problem, extremal: Extremal, errors: Residuals, size: float, attempt: int) -> Array | None:
     """Into how many pieces to cut each element, or None if the mesh will do."""
     blur = blurred(problem, extremal)
-    # Where H is nearly flat its minimiser is ill-defined, so the controls' error alone keeps the loop going only briefly.
-    rough = errors.controls.sum() > CONTROL_ERROR and attempt < 3
+    rough = errors.controls.sum() > CONTROL_ERROR * (1 + attempt) and attempt < 3 and len(blur) < CONTROL_ELEMENTS
     if errors.cost.sum() <= COST_ERROR * size and blur.max() <= 1 and not rough:
         return None
-    pieces = splits(errors.cost, 0.3 * COST_ERROR * size, 4.5)
-    return np.max([pieces, splits(errors.controls, 0.4 * CONTROL_ERROR, 3).clip(max=3), 2 * blur], axis=0)
+    pieces = np.maximum(splits(errors.cost, 0.3 * COST_ERROR * size, 4.5), 2 * blur)
+    return np.maximum(pieces, splits(errors.controls, 0.4 * CONTROL_ERROR, 3).clip(max=3)) if rough else pieces
 
 
 def _replayed(problem: Problem, extremal: Extremal, errors: Residuals, size: float) -> Optimum:

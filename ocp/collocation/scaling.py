@@ -12,12 +12,10 @@ from ocp.model.numeric import Array
 from ocp.model.problem import Problem
 from ocp.model.schedule import Schedule
 from ocp.simulation.extremal import Extremal
-from ocp.simulation.start import Start, level, simulated
+from ocp.simulation.start import LEAST_COST, Start, level, simulated
 
 # At exactly zero the bound turns active as infections die out, and IPOPT stalls on the degeneracy.
 POPULATION_FLOOR = -1e-4
-# Costs are judged relative to their own size, but not below this share of a constant policy's: the optimum may be 0.
-LEAST_COST = 1e-6
 LEVELS = (0.0, 0.03, 0.3, 0.9)
 
 
@@ -33,7 +31,11 @@ class Scales:
 
     def fitted(self, states: Array, cost: float) -> Scales:
         sizes = np.abs(states).reshape(len(states), -1).max(axis=1)
-        return replace(self, states=np.maximum(sizes, self.least_states), cost=max(abs(cost), self.least_cost))
+        return replace(
+            self,
+            states=np.maximum(np.where(sizes > 0, sizes, 100 * self.least_states), self.least_states),
+            cost=max(abs(cost), self.least_cost),
+        )
 
     def suit(self, fitted: Scales) -> bool:
         """Whether IPOPT's tolerance under these scales was tight enough for an answer of that size."""
@@ -41,7 +43,7 @@ class Scales:
 
     def floored(self, extremal: Extremal) -> Array:
         """Which states lean on their floor."""
-        return (self.floors < 0) & (extremal.states.min(axis=(1, 2)) < 0.9 * self.floors * self.states)
+        return (self.floors < 0) & (extremal.states.min(axis=(1, 2)) < 0.5 * self.floors * self.states)
 
 
 def survey(problem: Problem) -> tuple[list[Start], Scales]:
@@ -62,13 +64,14 @@ def survey(problem: Problem) -> tuple[list[Start], Scales]:
     typical = float(usable.min()) if len(usable) else 1.0
     with np.errstate(invalid="ignore"):
         merits = (costs - costs.min() + typical) * (1 + 10 * np.array([run.violation for run in runs]))
-    runs = [runs[i] for i in np.argsort(merits, kind="stable")]
+    # IPOPT reaches a cheap answer from a feasible start more surely than a feasible one from a cheap start.
+    runs = [runs[i] for i in np.lexsort((merits, [run.violation > 0.5 for run in runs]))]
 
     sizes = np.array([np.abs(run.states).max(axis=1) for run in runs])
     least = 1e-2 * np.where(sizes > 0, sizes, np.inf).min(axis=0)
     least = np.where(np.isfinite(least), least, least.min() if np.isfinite(least).any() else 1.0)
     positive = np.all([run.states.min(axis=1) >= -1e-9 * size for run, size in zip(runs, sizes, strict=True)], axis=0)
-    floors = np.where(positive | bool(problem.model.epidemic), POPULATION_FLOOR, -np.inf)
+    floors = np.where(positive, POPULATION_FLOOR, -np.inf)
     floors[positive & _rooted(problem)] = 0.0
     cost = runs[0].cost if np.isfinite(runs[0].cost) else 0.0
     return runs, Scales(least, 1.0, floors, least, LEAST_COST * typical).fitted(runs[0].states, cost or typical)

@@ -1,6 +1,6 @@
 """Controls in which H is linear: sharp switches in place of the elements that average across them."""
 
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from ocp.simulation.residuals import ON_BOUND
 
 # The elements about a switch are cut down to this share of the horizon.
 SHARPNESS = 3e-4
+# A leap of this share of the range into a singular arc rings on long elements. They may be this many times as long.
+LEAP, JUNCTION = 0.1, 8
 # Up to this many elements between the two bounds are a blurred switch. More are a singular arc.
 BLUR = 3
 
@@ -26,7 +28,7 @@ def _sides(problem: Problem, j: int, levels: Array) -> Array:
 def _crossings(sides: Array) -> list[tuple[int, int]]:
     """For each passage from one bound to the other, the last element before it and the first after it."""
     on = np.flatnonzero(sides)
-    return [(a, b) for a, b in zip(on[:-1], on[1:], strict=True) if sides[a] != sides[b] and b - a <= BLUR + 1]
+    return [(a, b) for a, b in pairwise(on) if sides[a] != sides[b] and b - a <= BLUR + 1]
 
 
 def switching(problem: Problem) -> list[int]:
@@ -38,9 +40,12 @@ def blurred(problem: Problem, extremal: Extremal) -> Array:
     lengths = np.diff(extremal.edges) / (SHARPNESS * extremal.edges[-1])
     excess = np.zeros(len(lengths))
     for j in switching(problem):
-        for a, b in _crossings(_sides(problem, j, extremal.controls[j, :, 0])):
+        levels = extremal.controls[j, :, 0]
+        leaps = np.abs(np.diff(levels)) > LEAP * (problem.high[j] - problem.low[j])
+        excess = np.maximum(excess, (np.append(leaps, False) | np.append(False, leaps)) * lengths / JUNCTION)
+        for a, b in _crossings(_sides(problem, j, levels)):
             near = slice(a, b + 1) if b == a + 1 else slice(a + 1, b)
-            excess[near] = lengths[near]
+            excess[near] = np.maximum(excess, lengths)[near]
     return excess
 
 

@@ -4,6 +4,7 @@ A whole gradient is a small multiple of its formula in size, where expanded alge
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from ocp.model.expression import ONE, ZERO, Expr, dependents, node, number, symbol, walk
 
@@ -26,13 +27,18 @@ def derivative(expr: Expr, variable: str) -> Expr:
 
 def sparse_jacobian(exprs: Sequence[Expr], variables: Sequence[str]) -> tuple[list[int], list[int], list[Expr]]:
     """The rows, columns and values of the entries that are not identically zero."""
-    entries = [
+    entries = _nonzeros(tuple(exprs), tuple(variables))
+    return [e[0] for e in entries], [e[1] for e in entries], [e[2] for e in entries]
+
+
+@lru_cache(maxsize=64)
+def _nonzeros(exprs: tuple[Expr, ...], variables: tuple[str, ...]) -> list[tuple[int, int, Expr]]:
+    return [
         (row, column, entry)
         for row, expr in enumerate(exprs)
         for column, entry in enumerate(gradient(expr, variables))
         if entry is not ZERO
     ]
-    return [e[0] for e in entries], [e[1] for e in entries], [e[2] for e in entries]
 
 
 def _chain(outer: Expr, expr: Expr, index: int) -> Expr:

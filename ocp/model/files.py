@@ -15,7 +15,7 @@ from ocp.model.text import decode, read_bytes
 
 # Strings and comments come first, so that a key is only ever matched outside them.
 _STRING_OR_KEY = re.compile(
-    r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*|(\w+)(?=[ \t]*=)|\w+'''
+    r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*|(\w+)(?=[^\S\n]*=)|\w+|([^\S\n\t ])'''
 )
 
 
@@ -34,9 +34,15 @@ def load(model: str | os.PathLike[str] | Model) -> Model:
     return build(_tables(source), path.stem, source)
 
 
+def _as_toml(match: re.Match[str]) -> str:
+    """TOML 1.0 wants quotes around a key such as β, and plain spaces. Nobody who copies from a paper expects that."""
+    if match[2]:
+        return " "
+    return f'"{match[1]}"' if match[1] and not match[1].isascii() else match[0]
+
+
 def _tables(source: Source) -> dict[str, Any]:
-    # TOML 1.0 wants quotes around a key such as β, which nobody who copies from a paper expects.
-    text = _STRING_OR_KEY.sub(lambda m: f'"{m[1]}"' if m[1] and not m[1].isascii() else m[0], source.text)
+    text = _STRING_OR_KEY.sub(_as_toml, source.text)
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -22,7 +22,7 @@ AT_THE_END = ("parameter", "state", "definition", "time")
 
 def read(data: Mapping[str, Any], source: Source) -> dict[str, Any]:
     version = data.get("format", FORMAT)
-    if version != FORMAT or isinstance(version, bool):
+    if version not in (FORMAT, str(FORMAT)) or isinstance(version, bool):
         raise source.error(("format",), f"this version of ocp reads format {FORMAT}, not {brief(version)}.")
     source.table((), data, ("format", "horizon", "study", *TEXTS, *TABLES))
     tables = {name: source.table((name,), data.get(name, {})) for name in TABLES}

@@ -3,7 +3,8 @@
 import warnings
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from contextlib import suppress
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
 from ocp.errors import SolveError
+from ocp.model.calculus import sparse_jacobian
 from ocp.model.expression import Expr, hoisted, names, walk
 from ocp.model.model import Model
 from ocp.model.numeric import Array, compiled, evaluate
@@ -46,10 +48,10 @@ def _run(model: Model, field: "_Field", schedule: Schedule, times: Array, tolera
     y[: len(model.states)] = [state.value for state in model.states.values()]
     corners = schedule.corners()
     jumps = schedule.times[1:][np.diff(schedule.times) == 0]
-    restarts = merged(np.union1d(jumps, [0.0, end]), time_kinks(field.rates, model.values, end))
-    field.enter(0.0, restarts[1])
-    size = np.where(y != 0, np.abs(y), np.abs(field(0.0, y)) * end)
-    size[size == 0] = size[size > 0].min() if size.any() else 1.0
+    # The second, cautious try starts afresh at every corner.
+    restarts = np.union1d(jumps, [0.0, end]) if negligible == NEGLIGIBLE[0] else corners
+    restarts = merged(restarts, time_kinks(field.rates, model.values, end))
+    size = _sizes(field, schedule, y)
     # An integral feeds nothing back, so it needs no accuracy far below its own size.
     floor = size * np.where(np.arange(len(y)) < len(model.states), negligible, max(negligible, 1e-6 * tolerance))
     # A step must not pass over a short pulse in a formula of t.
@@ -65,6 +67,7 @@ def _run(model: Model, field: "_Field", schedule: Schedule, times: Array, tolera
             # Time counts from the restart, where steps may have to be shorter than the rounding of t.
             path, report = odeint(
                 field, y, np.concatenate([[0.0], times[inside] - start, [stop - start]]), tfirst=True, tcrit=stops,
+                Dfun=field.jacobian,
                 rtol=tolerance, atol=floor, hmax=longest, mxstep=20_000, full_output=True,
             )  # fmt: skip
         if report["message"] != "Integration successful." or not np.isfinite(path).all():
@@ -74,20 +77,37 @@ def _run(model: Model, field: "_Field", schedule: Schedule, times: Array, tolera
     return out.T
 
 
+def _sizes(field: "_Field", schedule: Schedule, y: Array) -> Array:
+    """The initial values, and for what starts at zero, how far its initial rate could take it under these controls."""
+    times = np.append(schedule.times[np.abs(schedule.values).argmax(axis=1)], np.linspace(0, schedule.end, 7))
+    field.enter(0.0, schedule.end)
+    reach = np.zeros(len(y))
+    for time in np.unique(times):
+        with suppress(ArithmeticError, ValueError):
+            reach = np.fmax(reach, np.abs(field(time, y)) * schedule.end)
+    typical = np.abs(y[y != 0]).min() if y.any() else 1.0
+    return np.where(y != 0, np.abs(y), np.where((reach > 1e-20 * typical) & np.isfinite(reach), reach, typical))
+
+
 @lru_cache(maxsize=64)
 def _scalar_form(
-    rates: tuple[Expr, ...], states: tuple[str, ...], controls: tuple[str, ...]
+    exprs: tuple[Expr, ...], states: tuple[str, ...], controls: tuple[str, ...]
 ) -> tuple[list[Expr], Callable[..., list[float]]]:
-    invariants, outputs = hoisted(rates, ("t", *states, *controls))
+    invariants, outputs = hoisted(exprs, ("t", *states, *controls))
     return list(invariants.values()), compiled(outputs, (("t",), states, controls, tuple(invariants)), scalar=True)
+
+
+def _bound(model: Model, exprs: Sequence[Expr]) -> tuple[Callable[..., list[float]], list[float]]:
+    invariants, function = _scalar_form(tuple(exprs), tuple(model.states), tuple(model.controls))
+    return function, [float(value) for value in evaluate(invariants, model.values)]
 
 
 class _Field:
     """The right-hand side. It keeps the last finite point at which it was called, for the diagnosis."""
 
     def __init__(self, model: Model, rates: tuple[Expr, ...], schedule: Schedule) -> None:
-        invariants, self.function = _scalar_form(rates, tuple(model.states), tuple(model.controls))
-        self.constants = [float(value) for value in evaluate(invariants, model.values)]
+        self.model = model
+        self.function, self.constants = _bound(model, rates)
         self.rates, self.schedule, self.count = rates, schedule, len(model.states)
         self.noise = -1e-9 * max(abs(state.value) for state in model.states.values())
         widths = np.diff(schedule.times)
@@ -119,6 +139,21 @@ class _Field:
         except ValueError:
             # A trial step may dip a hair below zero, where a root or a logarithm is undefined.
             return self.function((t,), [0.0 if self.noise < value < 0 else value for value in x], u, self.constants)
+
+    @cached_property
+    def _slopes(self) -> tuple[Array, Array, Callable[..., list[float]], list[float]]:
+        rows, columns, entries = sparse_jacobian(self.rates, tuple(self.model.states))
+        return np.array(rows, dtype=int), np.array(columns, dtype=int), *_bound(self.model, entries)
+
+    def jacobian(self, elapsed: float, y: Array) -> Array:
+        """Only the stiff method asks for it, and only needs it roughly, so where it is undefined it is left zero."""
+        self(elapsed, y)
+        t, x, u = self.last
+        rows, columns, function, constants = self._slopes
+        matrix = np.zeros((len(y), len(y)))
+        with suppress(ArithmeticError, ValueError):
+            matrix[rows, columns] = function((t,), x, u, constants)
+        return matrix
 
 
 def _diagnosis(model: Model, field: _Field) -> str:

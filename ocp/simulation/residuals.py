@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.model.expression import names
 from ocp.model.numeric import Array
 from ocp.model.problem import Problem
 from ocp.simulation.extremal import NODES, WITH_START, Extremal, element_times, lagrange
@@ -22,7 +21,7 @@ ON_BOUND = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """By element. `controls` is the largest share of the horizon times distance from H's minimiser, over controls."""
+    """By element. `controls` sums to the worst control's mean distance from H's minimiser, as a share of its spread."""
 
     dynamics: Array
     minimum: Array
@@ -70,12 +69,14 @@ def residuals(problem: Problem, extremal: Extremal) -> Residuals:
     smooth = [j for j in varying if j not in problem.linear]
     spread = np.maximum(np.ptp(u, axis=(1, 2)), 0.05 * (problem.high - problem.low))[smooth, None]
     distance = (np.abs(best - u)[smooth] * weights).sum(axis=2) / spread / edges[-1]
+    worst_control = np.nan_to_num(distance).max(axis=0, initial=0)
+    worst_control *= np.nan_to_num(distance).sum(axis=1).max(initial=0) / (worst_control.sum() or 1)
     size = float((np.abs(problem.evaluate([form.running], *stages)[0]) * extremal.quadrature).sum())
     worst = 1e3 * max(size, abs(extremal.cost))
     return Residuals(
         np.nan_to_num(dynamics, nan=worst, posinf=worst),
         np.nan_to_num(minimum, nan=worst, posinf=worst),
-        np.nan_to_num(distance.max(axis=0, initial=0)),
+        worst_control,
         max(size, abs(extremal.cost)),
     )
 
@@ -88,13 +89,19 @@ def _neighbourhood(problem: Problem, extremal: Extremal, u: Array) -> tuple[Arra
     """
     low, high = (np.broadcast_to(bound[:, None, None], u.shape).copy() for bound in (problem.low, problem.high))
     level = u.mean(axis=2)
+    binding = np.zeros(level.shape[1], dtype=bool)
+    for limit, bound, impulses in zip(problem.form.limits, problem.bounds, extremal.impulses, strict=True):
+        if limit.pointwise:
+            curve = problem.evaluate(
+                [limit.expr], element_times(extremal.edges), extremal.states[..., 1:], extremal.controls
+            )[0]
+            tight = curve.max(axis=1) > (curve.max() if limit.kind == "peak" else bound) - 1e-6 * np.abs(curve).max()
+            binding |= tight & impulses.any(axis=1)
     for j in problem.free:
         padded = np.pad(level[j], 1, mode="edge")
         margin = ON_BOUND * (problem.high[j] - problem.low[j])
         flat = (j in problem.linear) & (level[j] > problem.low[j] + margin) & (level[j] < problem.high[j] - margin)
-        for limit, impulses in zip(problem.form.limits, extremal.impulses, strict=True):
-            if limit.pointwise and problem.form.controls[j] in names(limit.expr):
-                flat |= np.abs(impulses).sum(axis=1) > 1e-7 * np.abs(impulses).sum()
+        flat |= binding
         reach = np.maximum(np.abs(np.diff(padded))[1:], np.abs(np.diff(padded))[:-1]) / 4
         if j not in problem.linear:
             reach = np.minimum(reach, np.abs(np.diff(padded, 2)) / 8)

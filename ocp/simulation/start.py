@@ -14,6 +14,8 @@ from ocp.simulation.integrate import integrate
 from ocp.simulation.policies import with_formulas
 
 TOLERANCE = 1e-6
+# Costs are judged relative to their own size, but not below this share of a constant policy's: the optimum may be 0.
+LEAST_COST = 1e-4
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,10 +71,10 @@ def broken_limits(played: Replay) -> list[str]:
     ]
 
 
-def negative_states(played: Replay, states: tuple[str, ...]) -> list[str]:
+def negative_states(model: Model, played: Replay) -> list[str]:
     return [
         f"{name} turns negative at t = {played.samples[below.argmax()]:.4g}, which [epidemic] rules out "
         f'(correct its equation, or add the constraint always = "{name} >= 0")'
-        for name, row in zip(states, played.states, strict=True)
-        if (below := row < -1e-5 * np.abs(row).max() - 1e-12 * np.abs(played.states).max()).any()
+        for name, row in zip(model.states, played.states, strict=True)
+        if model.epidemic and (below := row < -1e-5 * np.abs(row).max() - 1e-12 * np.abs(played.states).max()).any()
     ]

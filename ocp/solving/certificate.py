@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ocp.collocation.layout import layout
 from ocp.collocation.refine import Optimum
 from ocp.model.numeric import Array
-from ocp.simulation.breaks import breaks, periods
+from ocp.simulation.breaks import breaks
 from ocp.simulation.extremal import NODES, WEIGHTS, WITH_START, element_times, lagrange
 from ocp.simulation.hamiltonian import final_costates, slopes
 from ocp.simulation.residuals import residuals
@@ -19,12 +20,22 @@ ADJOINT_TOLERANCE = 1e-4
 
 @dataclass(frozen=True)
 class Certificate:
-    """Each gap is a share of the cost. `broken` describes what the replay shows to be violated."""
+    """Each gap is a share of the cost. The replay shows which limits are `violated` and which states `negative`."""
 
     replay_gap: float
     minimum_gap: float
     adjoint_gap: float
-    broken: tuple[str, ...]
+    violated: tuple[str, ...]
+    negative: tuple[str, ...]
+
+    @property
+    def broken(self) -> tuple[str, ...]:
+        return self.violated + self.negative
+
+    @property
+    def only_negative(self) -> bool:
+        """An accurate optimum that turns a state negative is the model's doing, and no other attempt would mend it."""
+        return bool(self.negative) and len(self.faults) == len(self.negative)
 
     @property
     def faults(self) -> list[str]:
@@ -40,11 +51,12 @@ def certificate(optimum: Optimum) -> Certificate:
     problem, extremal = optimum.problem, optimum.extremal
     pointwise = residuals(problem, extremal).minimum.sum()
     minimum = pointwise + _pooled_gain(optimum) + _horizon_gain(optimum) + _slack_prices(optimum)
-    broken = broken_limits(optimum.replay)
-    if problem.model.epidemic:
-        broken += negative_states(optimum.replay, problem.form.states)
     return Certificate(
-        optimum.replay_gap, float(minimum / optimum.size), float(_adjoint_defect(optimum) / optimum.size), tuple(broken)
+        optimum.replay_gap,
+        float(minimum / optimum.size),
+        float(_adjoint_defect(optimum) / optimum.size),
+        tuple(broken_limits(optimum.replay)),
+        tuple(negative_states(problem.model, optimum.replay)),
     )
 
 
@@ -77,17 +89,24 @@ def _adjoint_defect(optimum: Optimum) -> float:
 
 
 def _pooled_gain(optimum: Optimum) -> float:
-    """What held and switching controls could save, to first order, by moving whole periods or elements to a bound."""
+    """What could be saved, to first order, by moving each level of the schedule to a bound.
+
+    This covers what the pointwise test cannot: held controls, singular arcs, and arcs along a constraint.
+    """
     problem, extremal = optimum.problem, optimum.extremal
-    pooled = sorted({*problem.holds, *problem.linear})
+    constrained = any(limit.pointwise for limit in problem.form.limits)
+    pooled = problem.free if constrained else sorted({*problem.holds, *problem.linear})
     if not pooled:
         return 0.0
-    pulls = _pulls(optimum, problem.form.controls).sum(axis=2)
+    edges, schedule = extremal.edges, extremal.schedule
+    levels = layout(problem, edges, breaks(problem, edges[-1]))
+    pulls = np.nan_to_num(_pulls(optimum, problem.form.controls), posinf=0, neginf=0)
     gain = 0.0
     for j in pooled:
-        group = periods(extremal.edges, problem.holds[j]) if j in problem.holds else np.arange(pulls.shape[1])
-        _, first, member = np.unique(group, return_index=True, return_inverse=True)
-        slope, level = np.bincount(member, pulls[j]), extremal.controls[j, first, 0]
+        index = np.concatenate([levels.first[j], levels.last[j]])
+        slope = np.bincount(index, np.concatenate([pulls[j] @ (1 - WITH_START), pulls[j] @ WITH_START]))
+        level = np.empty(len(slope))
+        level[index] = np.concatenate([schedule.at(edges[:-1])[j], schedule.at(edges[1:], before=True)[j]])
         gain += np.maximum(slope * (level - problem.low[j]), slope * (level - problem.high[j])).sum()
     return gain
 

@@ -27,7 +27,7 @@ def given_schedule(model: Model, schedule: Schedule) -> Solution:
 
 def _simulated(model: Model, name: str, schedule: Schedule, notes: list[str]) -> Solution:
     played = replay(model, schedule)
-    faults = broken_limits(played) + (negative_states(played, tuple(model.states)) if model.epidemic else [])
+    faults = broken_limits(played) + negative_states(model, played)
     for control, levels in zip(model.controls.values(), schedule.values, strict=True):
         if control.hold:
             starts, ends = (

@@ -17,6 +17,8 @@ from ocp.simulation.start import Start, simulated
 from ocp.solving.certificate import Certificate, certificate
 from ocp.solving.feasibility import Infeasible, feasible_controls
 from ocp.solving.solution import AGREEMENT
+from ocp.sweep.laws import laws, obstacle
+from ocp.sweep.sweep import sweep
 
 CAUTIOUS = (
     ("mu_strategy", "adaptive"),
@@ -24,6 +26,7 @@ CAUTIOUS = (
     ("mumps_permuting_scaling", 7),
     ("mumps_scaling", 77),
     ("mumps_pivtol", 1e-4),
+    ("min_refinement_steps", 1),
     ("max_iter", 1000),
 )
 
@@ -68,6 +71,8 @@ class Search:
         # With the count of elements given, a poor answer is that mesh's doing, and other starts would not mend it.
         if self.sound or (self.best and self.settings.elements):
             return
+        if self.best and self.best.certificate.only_negative:
+            return
         for remedy, attempt in self._remedies():
             if self.expired:
                 break
@@ -84,6 +89,8 @@ class Search:
         except SolveError as error:
             self.failure = self.failure or str(error)
             return None
+        except RecursionError:
+            raise SolveError("With its definitions written out, a formula is nested too deeply for Pyomo.") from None
         candidate = Candidate(optimum, certificate(optimum))
         if self.best is None or candidate.rank < self.best.rank:
             self.best = candidate
@@ -117,17 +124,27 @@ class Search:
 
     def _remedies(self) -> Iterator[tuple[str, Callable[[], Optimum]]]:
         settings, first = self.settings, self.starts[0]
-        if self.problem.model.constraints and (self.best is None or self.best.certificate.broken):
+        if self.problem.model.constraints and (self.best is None or self.best.certificate.violated):
             schedule = feasible_controls(self.problem, settings)
             if schedule is not None:
                 yield "a start that keeps the constraints", lambda: self.from_controls(schedule)
+        if not obstacle(self.problem):
+            yield "a start from the controls of a sweep", self._from_sweep
+        # Where infections fall far below the floor's size, crossing zero would look like eradication for free.
+        careful = replace(settings, density=3, floor=1e-6)
+        yield "a finer first mesh, with no room below zero", lambda: self.from_guess(first, careful)
         for start in self.starts[1:3]:
             yield "another constant start", lambda start=start: self.from_guess(start)  # type: ignore[misc]
-        careful = replace(settings, options=CAUTIOUS, density=3)
-        yield "a finer first mesh, with IPOPT's own scaling", lambda: self.from_guess(first, careful)
+        yield (
+            "IPOPT's own scaling and barrier updates",
+            lambda: self.from_guess(first, replace(careful, options=CAUTIOUS)),
+        )
         yield "a coarser mesh first", self._from_coarse
         if self.problem.earliest == self.problem.latest:
             yield "continuation from a shorter horizon", self._continued
+
+    def _from_sweep(self) -> Optimum:
+        return self.from_guess(sweep(self.problem, laws(self.problem, ()), self.settings.deadline).extremal)
 
     def _from_coarse(self) -> Optimum:
         coarse = self.from_guess(self.starts[-1], replace(self.settings, elements=16, options=CAUTIOUS))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import math
 import os
 import time
 from numbers import Integral
@@ -19,8 +20,8 @@ from ocp.solving.solution import Solution
 if TYPE_CHECKING:
     import pandas as pd
 
-# Seconds. It ends hopeless attempts; a model of a hundred states needs a tenth of it.
-TIME_LIMIT = 600.0
+# The default time limit, which is there to end hopeless attempts: seconds, and seconds more for each state.
+SECONDS, SECONDS_PER_STATE = 120.0, 10.0
 
 
 def solve(
@@ -65,6 +66,7 @@ def attempt(
     model = load(model)
     problem = formulate(model, model.policy(policy))
     _check_options(model, method, elements, starts, time_limit)
+    check_elements(model, max((math.ceil(problem.latest / hold) for hold in problem.holds.values()), default=None))
 
     from ocp.collocation.ipopt import route
     from ocp.collocation.refine import Settings
@@ -76,7 +78,7 @@ def attempt(
     from ocp.solving.sweeping import by_sweep
 
     route(ipopt)
-    deadline = time.monotonic() + (time_limit or TIME_LIMIT)
+    deadline = time.monotonic() + (time_limit or SECONDS + SECONDS_PER_STATE * len(model.states))
     try:
         problem = without_what_nothing_buys(problem)
         if not problem.free and not model.horizon.free:

@@ -51,9 +51,7 @@ def _swept(problem: Problem, stated: Sequence[StatedCondition], deadline: float)
         return failure(model, policy, f"The sweep does not converge: {str(error).rstrip('.')}.")
     if found.swept.trouble:
         return failure(model, policy, f"The sweep does not converge: {found.swept.trouble}.")
-    broken = broken_limits(found.replay) + (
-        negative_states(found.replay, problem.form.states) if model.epidemic else []
-    )
+    broken = broken_limits(found.replay) + negative_states(model, found.replay)
     if broken:
         return failure(model, policy, f"Under the sweep's controls {'; '.join(broken)}.")
     extremal = found.swept.extremal

@@ -30,6 +30,8 @@ def unverified(search: Search) -> Solution:
 
 def verified(search: Search) -> Solution:
     problem = search.problem
+    if search.best and search.best.certificate.only_negative:
+        return _failed(search)
     stated = stated_conditions(problem.model)
     doubt = wrong_formulas(problem.model, stated)
     if not doubt and (reason := obstacle(problem) or _binding_path_limit(search)):

@@ -13,7 +13,7 @@ from ocp.model.numeric import Array
 from ocp.model.problem import Problem
 from ocp.model.schedule import Schedule
 from ocp.simulation.breaks import breaks, periods
-from ocp.simulation.extremal import NODES, WEIGHTS, Extremal, lagrange, with_starts
+from ocp.simulation.extremal import NODES, WEIGHTS, WITH_START, Extremal, lagrange, with_starts
 from ocp.simulation.hamiltonian import minimisers, slopes
 from ocp.simulation.start import simulated
 from ocp.sweep.laws import Laws
@@ -29,7 +29,7 @@ class Penalty:
 
 
 class Sweeper:
-    """Holds a mesh and counts the sweeps made on it."""
+    """Holds a mesh, counts the sweeps made on it, and marks the elements that proved `too_long` for some step."""
 
     def __init__(self, problem: Problem, rules: Laws, edges: Array, penalty: Penalty) -> None:
         self.problem, self.rules, self.edges, self.penalty = problem, rules, edges, penalty
@@ -41,6 +41,7 @@ class Sweeper:
         self.pools = {j: _mean_over(periods(edges, hold), self.weights) for j, hold in problem.holds.items()}
         self.fixed = breaks(problem, edges[-1])
         self.sweeps = 0
+        self.too_long = np.zeros(len(self.t), dtype=bool)
 
     def pooled(self, values: Array) -> Array:
         """With each held control's row replaced by its means over periods."""
@@ -55,25 +56,55 @@ class Sweeper:
         try:
             x = self.passes.forward(u, states)
         except Diverged:
-            try:
-                x = self.passes.forward(u, simulated(self.problem, self.schedule(u), self.t.ravel()).states_at(self.t))
-            except SolveError:
-                raise Diverged from None
+            x = self.passes.forward(u, self._simulated(u))
+        # An element that is long beside a growth rate turns the growing state negative, and negative infections pay.
+        turned = _negative(x) & ~_negative(states)
+        if turned.any() and not _negative(self._simulated(u))[turned].all():
+            self.too_long[(x[turned] < 0).any(axis=(0, 2)).argmax()] = True
+            self.too_long[(x[turned] / np.abs(x[turned]).max(axis=(1, 2), keepdims=True)).min(axis=(0, 2)).argmin()] = (
+                True
+            )
+            raise Diverged
         return Iterate(self, u, x, costates)
 
+    def _simulated(self, u: Array) -> Array:
+        try:
+            return simulated(self.problem, self.schedule(u), self.t.ravel()).states_at(self.t)
+        except SolveError:
+            raise Diverged from None
+
     def schedule(self, u: Array) -> Schedule:
-        """Straight lines through the stages. After a break the first value is extrapolated."""
+        """Straight lines between the stage times. After a break the first value is extrapolated.
+
+        Lines through the stages themselves would be biased, so the two inner values are moved to keep each element's
+        mean and first moment.
+        """
         restarts = np.isin(self.edges[:-1], self.fixed)
-        starts = np.where(
-            restarts,
-            (u @ lagrange(NODES, np.array(0.0))).clip(self.low[..., 0], self.high[..., 0]),
-            np.roll(u[..., 2], 1, 1),
+        ends = u[..., 2:]
+        extrapolated = (ends + (u - ends) @ lagrange(NODES, np.zeros(1)).T).clip(self.low, self.high)
+        starts = np.where(restarts[:, None], extrapolated, np.roll(ends, 1, axis=1))
+        inner = (ends + (np.concatenate([starts, u[..., :2]], axis=2) - ends) @ _UNBIASED).clip(self.low, self.high)
+        times = self.edges[:-1, None] + np.diff(self.edges)[:, None] * WITH_START[:3]
+        first, last = (
+            np.concatenate(pair, axis=2).reshape(len(u), times.size) for pair in ((starts, inner), (inner, ends))
         )
-        starts = np.where(restarts & (np.ptp(u, axis=2) == 0), u[..., 0], starts)
-        first = np.concatenate([starts[..., None], u[..., :2]], axis=2)
-        times = self.edges[:-1, None] + np.diff(self.edges)[:, None] * np.array([0, *NODES[:2]])
-        shape = (len(u), times.size)
-        return Schedule.from_pieces(np.append(times, self.edges[-1]), first.reshape(shape), u.reshape(shape))
+        return Schedule.from_pieces(np.append(times, self.edges[-1]), first, last)
+
+
+def _unbiased() -> Array:
+    """The map from an element's start and first two stages, less its end, to the two inner values, less its end."""
+    before, node, after = np.array([0, *WITH_START[:2]]), WITH_START[:3], NODES
+    hats = (after - before) / 2 * np.array([[1, 1, 1], (before + node + after) / 3])
+    wanted = np.column_stack([-hats[:, 0], WEIGHTS[:2] * np.array([[1, 1], NODES[:2]])])
+    return np.linalg.solve(hats[:, 1:], wanted).T
+
+
+_UNBIASED = _unbiased()
+
+
+def _negative(states: Array) -> Array:
+    sizes = np.abs(states).max(axis=(1, 2))
+    return states.min(axis=(1, 2)) < -1e-3 * sizes - 1e-12 * sizes.max()
 
 
 def _mean_over(period: Array, weights: Array) -> Callable[[Array], Array]:

@@ -5,7 +5,6 @@ Both are L-stable, so stiff models need no small steps, and together they give t
 """
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,8 +22,6 @@ from ocp.simulation.hamiltonian import slopes
 DIFFERENCE = lagrange(WITH_START, NODES, slope=True)
 PRECISION = 1e-12
 NEWTON_STEPS = 30
-
-_jacobian = lru_cache(maxsize=32)(sparse_jacobian)
 
 
 class Diverged(ArithmeticError):
@@ -75,14 +72,14 @@ class Passes:
         def factorise(weighted: Array) -> Any:
             if self.exact:
                 return self._factorise(x, u)
-            rows, columns, entries = _jacobian(self.adjoints, form.costates)
+            rows, columns, entries = sparse_jacobian(self.adjoints, form.costates)
             return self._lu(columns, rows, -problem.evaluate(entries, self.t, x, u, weighted / WEIGHTS, mu))
 
         return self._newton(guess * WEIGHTS, residual, factorise, "T", own=not self.exact) / WEIGHTS
 
     def _factorise(self, x: Array, u: Array) -> Any:
         form = self.problem.form
-        rows, columns, entries = _jacobian(form.rates, form.states)
+        rows, columns, entries = sparse_jacobian(form.rates, form.states)
         self.factors = self._lu(rows, columns, self.problem.evaluate(entries, self.t, x, u))
         return self.factors
 
@@ -93,7 +90,7 @@ class Passes:
             (values, (self.index[rows].ravel(), self.index[columns].ravel())), self.stencil.shape
         )
         try:
-            return splu(self.stencil - coupling, permc_spec="NATURAL", diag_pivot_thresh=1e-3)
+            return splu(self.stencil - coupling, diag_pivot_thresh=1e-3)
         except RuntimeError:
             raise Diverged from None
 

@@ -14,7 +14,7 @@ from ocp.simulation.breaks import breaks
 from ocp.simulation.extremal import Extremal, element_times
 from ocp.simulation.mesh import first_mesh, remeshed, splits
 from ocp.simulation.residuals import residuals
-from ocp.simulation.start import Start, level, simulated
+from ocp.simulation.start import LEAST_COST, Start, level, simulated
 from ocp.sweep.iterate import Iterate, Penalty, Sweeper
 from ocp.sweep.laws import Laws
 from ocp.sweep.passes import Diverged
@@ -51,7 +51,8 @@ def sweep(problem: Problem, rules: Laws, deadline: float, height: float = 0.0) -
     assert isinstance(guess, Start)
     fixed = breaks(problem, end)
     edges = first_mesh(guess.times, guess.states, fixed)
-    least = 1e-6 * abs(guess.cost)
+    typical = abs(guess.cost or simulated(problem, Schedule.constant(level(problem, 0.03), end)).cost)
+    least = LEAST_COST * (typical or 1.0)
     penalty = Penalty(*np.zeros((2, len(problem.bounds))))
     # A target at the end makes the sweep a shooting method, which either arrives soon or not at all.
     targeted = any(limit.kind == "final" for limit in problem.form.limits)
@@ -76,14 +77,17 @@ def sweep(problem: Problem, rules: Laws, deadline: float, height: float = 0.0) -
         size = max(abs(current.cost), 1e-2 * current.size, least) or 1.0
         _log.debug("sweep: %d elements, %d sweeps, cost %.10g, change %.2g, descent %.2g, error %.2g", len(edges) - 1,
                    sweeps, current.cost, current.change, current.descent / size, losses.sum() / size)  # fmt: skip
-        fine = losses.sum() <= MESH_ERROR * size
+        blocked = sweeper.too_long & (not converged)
+        fine = losses.sum() <= MESH_ERROR * size and not blocked.any()
         unsettled = f"its controls still change by {current.change:.1g} of their range after {sweeps} sweeps"
         swept = Swept(guess, sweeps, unsettled if not converged else None if fine else "its mesh is still too coarse")
-        hopeless = not converged and attempt >= (1 if fine or targeted else 3)
+        far = current.descent > 1e3 * DESCENT * size and not blocked.any()
+        hopeless = not converged and attempt >= (1 if fine or targeted or far else 3)
         if swept.trouble is None or hopeless or time.monotonic() > deadline:
             break
         if not fine:
             pieces = splits(losses, 0.25 * MESH_ERROR * size, 4.5).clip(0.7 if attempt < 2 else 1, 6)
+            pieces = np.where(blocked, 4, np.maximum(pieces, 1.5 * blocked.any()))
             edges = remeshed(edges, pieces, fixed, MOST_ELEMENTS if pieces.sum() > MOST_ELEMENTS else None)
     if swept is None:
         raise SolveError("its forward or backward pass diverges")
@@ -116,7 +120,7 @@ def _limited(current: Iterate, least: float, deadline: float, patient: bool) -> 
         return _settled(current, least, deadline, patient)
     sizes = _limit_sizes(current)
     if not sweeper.penalty.weights.any():
-        sweeper.penalty = Penalty(np.zeros(len(sizes)), imposed * (current.size or 1.0) / sizes**2)
+        sweeper.penalty = Penalty(np.zeros(len(sizes)), imposed * (current.size or least / LEAST_COST) / sizes**2)
     previous = np.inf
     for _ in range(25):
         penalty = sweeper.penalty
