@@ -101,7 +101,8 @@ def _product(rate: Any, share: Any) -> Expr:
     """A minus sign goes into a difference of costates."""
     if not share.is_Add:
         return from_sympy(rate * share)
-    factor = from_sympy(rate)
+    falling = rate.is_Add and all(term.could_extract_minus_sign() for term in rate.args)
+    factor = -from_sympy(-rate) if falling else from_sympy(rate)
     if factor.op != "neg":
         return factor * from_sympy(share)
     mixed = any(term.could_extract_minus_sign() for term in share.args)

@@ -152,7 +152,7 @@ def test_the_committed_results_are_current(tmp_path):
     for path in tables:
         new, old = rows_of(tmp_path / "results" / path), rows_of(RESULTS / path)
         assert len(new) == len(old), path
-        for column in old[0].keys() - {"notes", "computed", "detail", "p"} if old else ():
+        for column in old[0].keys() - {"notes", "expected", "difference", "p"} if old else ():
             sizes = [abs(number(row[column]) or 0) for row in old]
             share = 1e-5 if column == "cost" or column.startswith("cost_") else 2e-3
             # A difference of two totals, or what is next to nothing in its column, is known only to that column's size.
