@@ -2,6 +2,7 @@
 
 import importlib
 import logging
+import sys
 from typing import TYPE_CHECKING, Any
 
 from ocp.errors import InputError, OcpError, SolveError
@@ -71,6 +72,9 @@ logging.getLogger("ocp").addHandler(logging.NullHandler())
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'ocp' has no attribute {name!r}")
+    if "pyomo.opt" in sys.modules:
+        # Registers the solver ocp.ipopt for a program that uses Pyomo, at no cost to one that does not.
+        importlib.import_module("ocp.collocation.program")
     return getattr(importlib.import_module(_HOMES[name]), name)
 
 

@@ -5,11 +5,23 @@ and Pyomo's rounding of time points to six decimals touches only labels.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import partial
 from typing import Any
 
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Param, Suffix, Var, expr, quicksum
+from pyomo.core import (
+    ConcreteModel,
+    Constraint,
+    ConstraintList,
+    Expression,
+    Objective,
+    Param,
+    Suffix,
+    Var,
+    VarList,
+    expr,
+    quicksum,
+)
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.dae.plugins.colloc import Collocation_Discretization_Transformation
 
@@ -47,6 +59,8 @@ def _variables(form: Form, layout: Layout) -> Any:
     Collocation_Discretization_Transformation().apply_to(m, nfe=layout.count, ncp=3, scheme="LAGRANGE-RADAU")
     m.u = Var([(name, i) for name, last in zip(form.controls, layout.last, strict=True) for i in range(last[-1] + 1)])
     m.change = Var([(form.controls[j], k) for j in layout.switching for k in range(1, layout.count)])
+    m.above, m.below, m.corners = VarList(bounds=(0, None)), VarList(bounds=(0, None)), ConstraintList()
+    m._kinks = []
     m.peak = Var()
     m.stretch = Var(initialize=1.0)
     elements, points, limits = range(layout.count), range(4 * layout.count), range(len(form.limits))
@@ -81,22 +95,34 @@ def _times(variable: Any, scale: Any) -> Any:
     return expr.ProductExpression((variable, scale))
 
 
-@lru_cache(maxsize=16)
-def _formulas(form: Form) -> tuple[Any, Any, Any]:
+def _lifted(m: Any, z: Any, width: Any) -> Any:
+    """hypot(z, width), as the mean of two positive variables that differ by 2z and whose product is width^2.
+
+    On the root itself Newton's method leaps from side to side of the corner. Here the bounds hold its steps back.
+    """
+    above, below = m.above.add(), m.below.add()
+    m.corners.add(above - below == 2 * z)
+    m.corners.add(above * below / width == width)
+    m._kinks.append((above, below, z, width))
+    return (above + below) / 2
+
+
+def _formulas(m: Any, form: Form) -> tuple[Any, Any, Any]:
     """Functions that give, as Pyomo expressions, the constants, the formulas along the way, and those at the end."""
     along = [*form.rates, form.running, *(limit.expr for limit in form.limits if limit.kind != "final")]
     at_end = [form.final, *(limit.expr for limit in form.limits if limit.kind == "final")]
     invariants, outputs = hoisted([*along, *at_end], ("t", *form.states, *form.controls))
+    functions = {**_FUNCTIONS, "hypot": partial(_lifted, m)}
     groups = (tuple(invariants), ("t",), form.states, form.controls)
     return (
         generated(list(invariants.values()), (form.parameters,), _FUNCTIONS),
-        generated(outputs[: len(along)], groups, _FUNCTIONS),
-        generated(outputs[len(along) :], groups, _FUNCTIONS),
+        generated(outputs[: len(along)], groups, functions),
+        generated(outputs[len(along) :], groups, functions),
     )
 
 
 def _equations(m: Any, form: Form, layout: Layout) -> None:
-    invariants, along, at_end = _formulas(form)
+    invariants, along, at_end = _formulas(m, form)
     constants = invariants([m.parameter[name] for name in form.parameters])
     running = [(i, limit) for i, limit in enumerate(form.limits) if limit.kind != "final"]
     stages = {i: _stages_of(limit, form, layout) for i, limit in running if limit.pointwise}

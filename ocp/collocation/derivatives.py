@@ -75,7 +75,7 @@ class _Entries:
         self.parts: list[Array] = [np.empty((4, 0))]
 
     def add(self, rows: Array, columns: Array, factors: Any, source: Any = None) -> None:
-        origins = np.zeros(rows.shape)
+        origins: Array = np.zeros(rows.shape)
         if source is not None:
             origins = self.length + np.arange(rows.size).reshape(rows.shape)
             self.sources.append(casadi.vec(source))
@@ -125,7 +125,7 @@ def _assembled(rows: Rows, x: Any, p: Any, weights: Any, hessian: _Entries) -> t
             a, b = columns[:, template.pairs[0]], columns[:, template.pairs[1]]
             second = template.hessian.map(count)(*leaves, _gathered(weights, row))
             hessian.add(np.minimum(a, b), np.maximum(a, b), factor, second)
-    straight = casadi.mtimes(_constant(linear[2], *linear[:2].astype(int), (height, width)), x)
+    straight = casadi.mtimes(_constant(linear[2], linear[0].astype(int), linear[1].astype(int), (height, width)), x)
     return casadi.densify(straight + values.matrix(height, 1)), jacobian.matrix(height, width)
 
 

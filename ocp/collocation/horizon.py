@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocp.collocation.refine import NotConverged, Optimum, Settings, optimise
+from ocp.collocation.one_mesh import NotConverged, Settings
+from ocp.collocation.refine import Optimum, optimise
 from ocp.collocation.scaling import Scales, survey
 from ocp.model.problem import Problem
 from ocp.simulation.breaks import breaks, merged
@@ -13,7 +14,7 @@ from ocp.simulation.start import Start
 
 
 def optimise_over_periods(problem: Problem, guess: Start | Extremal, scales: Scales, settings: Settings) -> Optimum:
-    """A mesh can stretch only beyond its last fixed time. So the period in which the end falls is found by bisection."""
+    """A mesh stretches only beyond its last fixed time, so the period in which the end falls is found by bisection."""
     if problem.earliest == problem.latest:
         return optimise(problem, guess, scales, settings)
     ends = merged(np.array([problem.earliest, problem.latest]), breaks(problem, problem.latest))

@@ -114,12 +114,12 @@ class Ipopt:
             buffer, run = function.buffer()
             results = [np.empty(function.nnz_out(index)) for index in range(function.n_out())]
             for index, result in enumerate(results):
-                buffer.set_res(index, memoryview(result))
+                buffer.set_res(index, result.data)
 
             def call(x: Array, multipliers: Array | None = None, sigma: float = 0.0) -> Array:
                 inputs = [x, numbers.p] if multipliers is None else [x, numbers.p, np.array([sigma]), multipliers]
                 for index, array in enumerate(inputs):
-                    buffer.set_arg(index, memoryview(array))
+                    buffer.set_arg(index, array.data)
                 run()
                 if not np.isfinite(results[output]).all():
                     raise cyipopt.CyIpoptEvaluationError

@@ -17,19 +17,19 @@ WIDTHS = (3e-2, 3e-3, 3e-4, 3e-5, 3e-6, 3e-7)
 @lru_cache(maxsize=64)
 def _rounded(form: Form) -> tuple[Form, tuple[Expr, ...]]:
     live = dependents(form.exprs, (*form.states, *form.controls))
-    widths: dict[str, Expr] = {}
+    sizes: dict[str, Expr] = {}
 
     def visit(expr: Expr, args: list[Expr]) -> Expr:
         rebuilt = node(expr.op, *args) if args else expr
         if expr.op not in KINKS or expr not in live:
             return rebuilt
-        name = f"#width{len(widths)}"
-        widths[name] = kink_argument(expr)
-        size = node("sqrt", kink_argument(rebuilt) ** 2 + symbol(name) ** 2)
+        name = f"#kink{len(sizes)}"
+        sizes[name] = kink_argument(expr)
+        size = symbol(name) * node("hypot", kink_argument(rebuilt) / symbol(name), symbol("#width"))
         return size if expr.op == "abs" else (args[0] + args[1] + (size if expr.op == "max" else -size)) / 2
 
     rounded = form.with_exprs(fold(form.exprs, visit))
-    return replace(rounded, parameters=(*form.parameters, *widths)), tuple(widths.values())
+    return replace(rounded, parameters=(*form.parameters, "#width", *sizes)), tuple(sizes.values())
 
 
 def has_kinks(problem: Problem) -> bool:
@@ -46,4 +46,4 @@ def smoothed(problem: Problem, width: float, t: Array, x: Array, u: Array) -> Pr
         np.nanmean(np.abs(problem.evaluate(arguments, t, x, v)).reshape(len(arguments), -1), 1) for v in (u, middle)
     )
     sizes = np.nan_to_num(np.maximum(here, 1e-2 * there))
-    return replace(problem, form=form, values=(*problem.values, *(width * np.where(sizes > 0, sizes, 1.0)).tolist()))
+    return replace(problem, form=form, values=(*problem.values, width, *np.where(sizes > 0, sizes, 1.0).tolist()))

@@ -22,7 +22,7 @@ DEFAULTS = {
     "acceptable_tol": 1e-7,
     "acceptable_constr_viol_tol": 1e-8,
     "acceptable_compl_inf_tol": 1e-6,
-    "max_iter": 250,
+    "max_iter": 200,
     "mu_init": 1e-2,
     "mu_linear_decrease_factor": 0.05,
     "barrier_tol_factor": 100.0,
@@ -36,7 +36,7 @@ DEFAULTS = {
     "constr_mult_init_max": 1e8,
     "honor_original_bounds": "yes",
     "nlp_scaling_method": "none",
-    # The problem is scaled already. Of the orderings that every MUMPS has, AMF is three times the quickest on large models.
+    # The problem is scaled already. On large models the ordering AMF is three times as quick as AMD.
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
     "mumps_pivot_order": 2,

@@ -2,17 +2,14 @@
 
 import logging
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ocp.collocation import kinks
-from ocp.collocation.ipopt import Outcome
-from ocp.collocation.layout import layout
+from ocp.collocation.one_mesh import NotConverged, Settings, simulation_of, solve_on_mesh
 from ocp.collocation.scaling import Scales
 from ocp.collocation.switches import blurred, sharpened, switching
-from ocp.collocation.transcription import transcription
-from ocp.errors import SolveError
 from ocp.model import limits
 from ocp.model.numeric import Array
 from ocp.model.problem import Problem
@@ -23,49 +20,23 @@ from ocp.simulation.mesh import first_mesh, remeshed, splits
 from ocp.simulation.policies import with_formulas
 from ocp.simulation.replay import Replay, replay
 from ocp.simulation.residuals import Residuals, residuals
-from ocp.simulation.start import Start, simulated
+from ocp.simulation.start import Start
 
 _log = logging.getLogger("ocp")
 
-# The mesh is fine enough when it may lose this share of the cost, ...
-COST_ERROR = 5e-7
+# The mesh is fine enough when it may lose this share of the cost (the second under a pointwise limit, along which
+# straight lines converge only at second order), ...
+COST_ERROR, PATH_ERROR = 5e-7, 3e-6
 # ... controls are on average this near to minimising H, as a share of their spread, ...
 CONTROL_ERROR = 3e-3
 # ... and the replay has this share of difference in cost, and of excess over any limit.
 REPLAY_ERROR = 2e-6
 EXCESS = 1e-5
-ROUNDS = 12
 # With an error this large the states may be the mesh's invention, so the next solve starts from a simulation.
 UNTRUSTED = 1e-3
 # Where H is nearly flat its minimiser is ill-defined, so the controls' error alone refines only up to this count.
 CONTROL_ELEMENTS = 96
 MOST_ELEMENTS = 1536
-WARM = {
-    "warm_start_init_point": "yes",
-    "mu_init": 1e-7,
-    "warm_start_bound_push": 1e-7,
-    "warm_start_bound_frac": 1e-7,
-    "warm_start_slack_bound_push": 1e-7,
-    "warm_start_slack_bound_frac": 1e-7,
-    "warm_start_mult_bound_push": 1e-7,
-    "max_iter": 60,
-}
-NEAR = {"mu_init": 1e-4}
-
-
-@dataclass(frozen=True)
-class Settings:
-    """`elements` fixes the count of elements, and `options` go to IPOPT.
-
-    `density` multiplies that of the first mesh, and `floor` the room that populations have below zero.
-    """
-
-    deadline: float
-    elements: int | None = None
-    ipopt: str | None = None
-    density: float = 1.0
-    floor: float = 1.0
-    options: tuple[tuple[str, float | str], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +58,6 @@ class Optimum:
         return float(self.residuals.cost.sum()) / self.size
 
 
-class NotConverged(SolveError):
-    def __init__(self, status: str) -> None:
-        super().__init__(f"IPOPT did not converge: {status.replace('_', ' ').lower()}.")
-
-
 def optimise(problem: Problem, guess: Start | Extremal, scales: Scales, settings: Settings) -> Optimum:
     """The last answer that IPOPT converged to. Whether it is good enough is for the verdict to say."""
     edges = starting_mesh(problem, guess, settings)
@@ -99,13 +65,12 @@ def optimise(problem: Problem, guess: Start | Extremal, scales: Scales, settings
     most = settings.elements or max(
         min(MOST_ELEMENTS, limits.STATES_TIMES_POINTS // (3 * len(scales.states))), 2 * len(edges)
     )
-    scales = replace(scales, floors=settings.floor * scales.floors)
     last = None
-    for attempt in range(ROUNDS + len(widths) - 1):
+    for attempt in range(settings.rounds + len(widths) - 1):
         t = element_times(edges) * guess.schedule.end / edges[-1]
         smooth = kinks.smoothed(problem, widths[0], t, guess.states_at(t), guess.schedule.at(t))
         try:
-            extremal, scales = _solved(problem, smooth, edges, guess, scales, settings)
+            extremal, scales = solve_on_mesh(problem, smooth, edges, guess, scales, settings)
         except NotConverged:
             if last is None:
                 raise
@@ -116,21 +81,22 @@ def optimise(problem: Problem, guess: Start | Extremal, scales: Scales, settings
             widths = widths[:1]
         last = (smooth, extremal, errors, fitted.cost)
         pieces = _pieces(smooth, extremal, errors, fitted.cost, attempt)
-        _log.debug("%d elements: cost %.10g, error %.2g + %.2g, controls %.2g", len(edges) - 1, extremal.cost,
-                   errors.dynamics.sum() / fitted.cost, errors.minimum.sum() / fitted.cost, errors.controls.sum())  # fmt: skip
+        _log.debug(
+            "%d elements: cost %.10g, error %.2g", len(edges) - 1, extremal.cost, errors.cost.sum() / fitted.cost
+        )
         full = len(edges) > most and attempt >= 2
         if pieces is None and len(widths) == 1 and scales.suit(fitted):
             optimum = _replayed(*last)
             pieces = _pieces_by_replay(optimum)
             if pieces is None or full:
                 return optimum
-        if (full and len(widths) == 1) or time.monotonic() > settings.deadline:
+        if (full and len(widths) == 1) or settings.rounds == 1 or time.monotonic() > settings.deadline:
             break
         guess, edges, scales, widths = extremal, extremal.edges, fitted, widths[1:] or widths
         if errors.dynamics.sum() > UNTRUSTED * scales.cost:
-            if attempt and floored:
+            if floored and (attempt or problem.model.epidemic):
                 break
-            guess = _simulation(problem, extremal)
+            guess = simulation_of(problem, extremal)
             scales = scales.fitted(guess.states, guess.cost)
         if pieces is not None:
             pieces = pieces.clip(0.4 if attempt < 2 or settings.elements else 0.9, 8)
@@ -153,52 +119,14 @@ def starting_mesh(problem: Problem, guess: Start | Extremal, settings: Settings)
     return edges
 
 
-def _solved(
-    problem: Problem, smooth: Problem, edges: Array, guess: Start | Extremal, scales: Scales, settings: Settings
-) -> tuple[Extremal, Scales]:
-    """IPOPT's answer on one mesh. A floor is dropped if the answer leans on it and its controls truly go below zero."""
-    fixed = breaks(problem, edges[-1])
-    built = transcription(smooth.form, layout(smooth, edges, fixed))
-    outcome: Outcome
-    # A pointwise limit's multipliers are too spiky to carry over to another mesh.
-    warm = (NEAR,) if any(limit.pointwise for limit in problem.form.limits) else (WARM, NEAR)
-    for options in warm if isinstance(guess, Extremal) else ({},):
-        built.load(smooth, edges, fixed[-2], guess, scales)
-        allowed = {"max_cpu_time": 2.0 ** int(np.ceil(np.log2(max(settings.deadline - time.monotonic(), 0.25))))}
-        outcome = built.program.solve(
-            {**dict(settings.options), **options, **allowed}, settings.ipopt, built.pyomo.dual
-        )
-        _log.debug("IPOPT: %s after %d iterations", outcome.status, outcome.iterations)
-        if outcome.converged:
-            break
-    floors = scales.floors
-    wrong = np.isfinite(floors) & (floors < 0)
-    if outcome.converged:
-        extremal = built.read()
-        wrong &= scales.floored(extremal)
-        if wrong.any():
-            wrong &= (
-                _simulation(problem, extremal).states.min(axis=1) < 0.25 * floors * scales.states - 1e-9 * scales.states
-            )
-        if not wrong.any():
-            return extremal, scales
-        guess = extremal
-    elif not wrong.any() or problem.model.epidemic or outcome.status != "Infeasible_Problem_Detected":
-        raise NotConverged(outcome.status)
-    return _solved(problem, smooth, edges, guess, replace(scales, floors=np.where(wrong, -np.inf, floors)), settings)
-
-
-def _simulation(problem: Problem, extremal: Extremal) -> Start:
-    return simulated(problem, extremal.schedule, element_times(extremal.edges).ravel())
-
-
 def _pieces(problem: Problem, extremal: Extremal, errors: Residuals, size: float, attempt: int) -> Array | None:
     """Into how many pieces to cut each element, or None if the mesh will do."""
     blur = blurred(problem, extremal)
     rough = errors.controls.sum() > CONTROL_ERROR * (1 + attempt) and attempt < 3 and len(blur) < CONTROL_ELEMENTS
-    if errors.cost.sum() <= COST_ERROR * size and blur.max() <= 1 and not rough:
+    allowed = size * (PATH_ERROR if any(limit.pointwise for limit in problem.form.limits) else COST_ERROR)
+    if errors.cost.sum() <= allowed and blur.max() <= 1 and not rough:
         return None
-    pieces = np.maximum(splits(errors.cost, 0.3 * COST_ERROR * size, 4.5), 2 * blur)
+    pieces = np.maximum(splits(errors.cost, 0.3 * allowed, 4.5), 2 * blur)
     return np.maximum(pieces, splits(errors.controls, 0.4 * CONTROL_ERROR, 3).clip(max=3)) if rough else pieces
 
 
@@ -236,9 +164,10 @@ def _pieces_by_replay(optimum: Optimum) -> Array | None:
     if pieces.max() > 1.8:
         return pieces
     ends = np.append(extremal.states[..., 0], extremal.states[:, -1:, -1], axis=1)
-    drift = np.array([np.interp(edges, played.samples, row) for row in played.states]) - ends
+    replayed = np.array([np.interp(edges, played.samples, row) for row in played.states])
+    drift = (problem.chart.from_model(edges, replayed) if problem.chart else replayed) - ends
     local = (np.abs(np.diff(drift)) / np.abs(ends).max(axis=1, keepdims=True).clip(1e-300)).max(axis=0)
     weighted = np.abs(np.diff(drift) * (extremal.costates @ lagrange(NODES, np.array(0.5)))).sum(axis=0)
-    shares = sum(part / (part.sum() or 1) for part in (local, weighted, optimum.residuals.cost))
+    shares = np.sum([part / (part.sum() or 1) for part in (local, weighted, optimum.residuals.cost)], axis=0)
     shortfall = max(optimum.replay_gap / REPLAY_ERROR, excess / EXCESS)
     return np.maximum(pieces, splits(shares, 3 / min(10 * shortfall, 1e3), 4.5))

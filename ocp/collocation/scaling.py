@@ -16,18 +16,21 @@ from ocp.simulation.start import LEAST_COST, Start, level, simulated
 
 # At exactly zero the bound turns active as infections die out, and IPOPT stalls on the degeneracy.
 POPULATION_FLOOR = -1e-4
+# A logarithm may rise this far above any simulated value. With no bound, a first Newton step can overflow it.
+HEADROOM = 10.0
 LEVELS = (0.0, 0.03, 0.3, 0.9)
 
 
 @dataclass(frozen=True, eq=False)
 class Scales:
-    """`floors` are lower bounds on the scaled states. `least_states` and `least_cost` limit later rescaling."""
+    """`floors` bound the scaled states, and `ceilings` the unscaled. The `least` sizes limit later rescaling."""
 
     states: Array
     cost: float
     floors: Array
     least_states: Array
     least_cost: float
+    ceilings: Array | float = np.inf
 
     def fitted(self, states: Array, cost: float) -> Scales:
         sizes = np.abs(states).reshape(len(states), -1).max(axis=1)
@@ -73,8 +76,16 @@ def survey(problem: Problem) -> tuple[list[Start], Scales]:
     positive = np.all([run.states.min(axis=1) >= -1e-9 * size for run, size in zip(runs, sizes, strict=True)], axis=0)
     floors = np.where(positive, POPULATION_FLOOR, -np.inf)
     floors[positive & _rooted(problem)] = 0.0
+    ceilings = np.full(len(floors), np.inf)
+    if problem.chart:
+        floors[problem.chart.which], least[problem.chart.which] = -np.inf, 1.0
+        ceilings[problem.chart.which] = (
+            HEADROOM + np.max([run.states.max(axis=1) for run in runs], axis=0)[problem.chart.which]
+        )
     cost = runs[0].cost if np.isfinite(runs[0].cost) else 0.0
-    return runs, Scales(least, 1.0, floors, least, LEAST_COST * typical).fitted(runs[0].states, cost or typical)
+    return runs, Scales(least, 1.0, floors, least, LEAST_COST * typical, ceilings).fitted(
+        runs[0].states, cost or typical
+    )
 
 
 def _rooted(problem: Problem) -> Array:

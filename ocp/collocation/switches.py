@@ -27,7 +27,7 @@ def _sides(problem: Problem, j: int, levels: Array) -> Array:
 
 def _crossings(sides: Array) -> list[tuple[int, int]]:
     """For each passage from one bound to the other, the last element before it and the first after it."""
-    on = np.flatnonzero(sides)
+    on = np.flatnonzero(sides).tolist()
     return [(a, b) for a, b in pairwise(on) if sides[a] != sides[b] and b - a <= BLUR + 1]
 
 

@@ -1,5 +1,6 @@
 """Numbers into the Pyomo model, and an Extremal out of it."""
 
+import math
 import threading
 from functools import cached_property, lru_cache
 from typing import Any
@@ -41,7 +42,7 @@ class Transcription:
         return Program(self.pyomo)
 
     def load(self, problem: Problem, edges: Array, pivot: float, guess: Start | Extremal, scales: Scales) -> None:
-        """Set every number. A free horizon stretches the mesh beyond `pivot`. A guess of another length is stretched."""
+        """Set every number, stretching the guess to fit. A free horizon moves the mesh beyond `pivot`."""
         m, end = self.pyomo, edges[-1]
         self.problem, self.edges, self.scales = problem, edges, scales
         self.drift = (edges - pivot).clip(0) * end / (end - pivot)
@@ -69,8 +70,9 @@ class Transcription:
         m.cost_scale.set_value(scales.cost / OBJECTIVE)
 
         path = np.concatenate([x[:, 0, :1], x[..., 1:].reshape(len(x), -1)], axis=1) / scales.states[:, None]
-        for variables, row, floor in zip(self.x, path, scales.floors.tolist(), strict=True):
-            _set(variables, row, floor if np.isfinite(floor) else None, None)
+        box = np.column_stack([scales.floors, scales.ceilings / scales.states]).tolist()
+        for variables, row, ends in zip(self.x, path, box, strict=True):
+            _set(variables, row, *(end if np.isfinite(end) else None for end in ends))
             variables[0].fix()
         for j, variables in enumerate(self.u):
             row = np.empty(len(variables))
@@ -78,7 +80,7 @@ class Transcription:
             if self.layout.first[j] == self.layout.last[j]:
                 shares = np.diff(edges)
                 row = np.bincount(self.layout.first[j], shares * (u[j, :, 1:] @ WEIGHTS))
-                row /= np.bincount(self.layout.first[j], shares)
+                row = row / np.bincount(self.layout.first[j], shares)
             scale = self.control_scale[j]
             _set(variables, row / scale, float(problem.low[j] / scale), float(problem.high[j] / scale))
             if j in self.layout.switching:
@@ -89,6 +91,10 @@ class Transcription:
         for i, limit in enumerate(self.form.limits):
             if limit.kind == "peak":
                 m.peak.set_value(float(np.nanmax(levels[i]) / self.limit_scale[i]))
+        for above, below, *arguments in m._kinks:
+            z, width = map(value, arguments)
+            larger = abs(z) + math.hypot(z, width)
+            above.value, below.value = (larger, width**2 / larger) if z > 0 else (width**2 / larger, larger)
         m.dual.clear()
         if isinstance(guess, Extremal):
             self._load_duals(guess, clock * shrink)

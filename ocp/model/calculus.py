@@ -73,6 +73,8 @@ def _chain(outer: Expr, expr: Expr, index: int) -> Expr:
             return -(outer * node("sin", a))
         case "tanh", _:
             return outer * (ONE - expr**2)
+        case "hypot", _:
+            return outer * ((b if index else a) / expr)
         case "abs", _:
             return outer * node("sign", a)
         case ("max", 0) | ("min", 1):

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from ocp.model.calculus import derivative, gradient
-from ocp.model.expression import TIME, ZERO, Expr, fold, names, node, substitute, symbol, total
+from ocp.model.expression import KINKS, TIME, ZERO, Expr, fold, names, node, substitute, symbol, total, walk
 from ocp.model.model import Model
 from ocp.model.numeric import UFUNCS, Array, evaluate
-from ocp.model.parts import Formula, costate
+from ocp.model.parts import Control, Formula, costate
 from ocp.model.reader import discounted
 
 POINTS = 96
@@ -98,7 +98,7 @@ def _checked(model: Model, table: str, current_value: bool) -> tuple[StatedCondi
 def _minimises(model: Model, name: str, law: Expr, slope: Expr, at: Mapping[str, Any]) -> bool:
     """Whether the law makes dH/du vanish. A law that is already clipped to the bounds counts too."""
     control = model.controls[name]
-    curvature = derivative(slope, name)
+    law, curvature = _unclipped(model, control, law), derivative(slope, name)
     if name in names(law) and _holds(*_compared_with_zero(law - symbol(name), at)):
         return False
     if name in names(law):
@@ -116,7 +116,17 @@ def _minimises(model: Model, name: str, law: Expr, slope: Expr, at: Mapping[str,
     value, push, convexity = evaluate([law, residual, bend], at)
     clipped = ((value == control.low) & (push > 0)) | ((value == control.high) & (push < 0))
     is_a_maximum = np.all(np.broadcast_to(convexity < 0, POINTS)[stationary]) and np.any(stationary)
-    return _holds(stationary | clipped, defined) and not is_a_maximum
+    return _holds(stationary | clipped, defined) and stationary.sum() >= 4 and not is_a_maximum
+
+
+def _unclipped(model: Model, control: Control, law: Expr) -> Expr:
+    """The law without any outer min or max that only repeats the control's bounds."""
+    for limit, inner in (law.args, law.args[::-1]) if law.op in ("min", "max") else ():
+        if names(limit) <= model.parameters.keys():
+            level = evaluate([limit], model.values)[0]
+            if level >= control.high if law.op == "min" else level <= control.low:
+                return _unclipped(model, control, inner)
+    return law
 
 
 def _holds(true: Array, defined: Array) -> bool:
@@ -161,13 +171,25 @@ def _random_points(model: Model) -> dict[str, Any]:
     free = {name: draw(name, p.value, 0.2) for name, p in model.parameters.items() if not names(p.formula.expr)}
     points = model._values_with(free)
     largest = max(abs(state.value) for state in model.states.values())
+    thresholds = _thresholds(model)
     for name, state in model.states.items():
-        points[name] = draw(name, state.value or largest / 100, 2) * (1 if model.epidemic else _signs(name, near))
+        points[name] = draw(name, state.value or largest / 100, 2)
+        if thresholds:
+            about = np.resize(thresholds, POINTS // 4) * 10 ** (2 * uniform(name)[: POINTS // 4] - 1)
+            points[name][-len(about) :] = about
+        points[name] *= 1 if model.epidemic else _signs(name, near)
         points[costate(name)] = 4 * uniform(costate(name)) - 2
     for name, control in model.controls.items():
         points[name] = control.low + (control.high - control.low) * uniform(name)
     points["t"] = np.where(near, model.horizon.high, min(1.0, model.horizon.high)) * uniform("t")
     return points
+
+
+def _thresholds(model: Model) -> list[float]:
+    """The sizes of the constants inside each abs, min and max, about which a state may meet the kink."""
+    kinks = [expr for expr in walk([hamiltonian(model)]) if expr.op in KINKS]
+    constants = [expr for expr in walk(kinks) if names(expr) <= model.parameters.keys()]
+    return sorted({abs(float(value)) for value in evaluate(constants, model.values) if value and np.isfinite(value)})
 
 
 def _signs(name: str, where: Array) -> Array:

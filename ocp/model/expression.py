@@ -21,7 +21,7 @@ class Expr:
     """One node. Build it with `number`, `symbol`, `node` or the operators, which drop zeros and ones.
 
     `op` is `number`, `symbol`, `pi`, `add`, `sub`, `mul`, `div`, `pow`, `neg`, one of FUNCTIONS
-    (`min` and `max` take two arguments), or `sign`, which only derivatives contain.
+    (`min` and `max` take two arguments), or `sign` and `hypot`, which no model file can write.
     """
 
     __slots__ = ("__weakref__", "args", "name", "op", "value")

@@ -18,7 +18,7 @@ Array = NDArray[Any]
 UFUNCS: dict[str, Any] = {
     "add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide, "pow": np.power, "neg": np.negative,
     "exp": np.exp, "log": np.log, "sqrt": np.sqrt, "cbrt": np.cbrt, "sin": np.sin, "cos": np.cos, "tanh": np.tanh,
-    "abs": np.abs, "min": np.minimum, "max": np.maximum, "sign": np.sign,
+    "abs": np.abs, "min": np.minimum, "max": np.maximum, "sign": np.sign, "hypot": np.hypot,
 }  # fmt: skip
 _SCALAR = {
     **{name: getattr(math, name) for name in ("pow", "exp", "log", "sqrt", "cbrt", "sin", "cos", "tanh")},

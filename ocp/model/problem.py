@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -82,6 +82,20 @@ def _product(name: str, expr: Expr) -> Expr:
     return symbol(name) * expr
 
 
+class Chart(Protocol):
+    """Other coordinates for the states at `which` of the `original` problem."""
+
+    @property
+    def original(self) -> Problem: ...
+
+    @property
+    def which(self) -> list[int]: ...
+
+    def from_model(self, t: Array, x: Array) -> Array: ...
+
+    def to_model(self, extremal: Any) -> Any: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A control that the policy does not optimise has `low == high`, or has its formula in t written into the form."""
@@ -96,6 +110,7 @@ class Problem:
     bounds: Array
     earliest: float
     latest: float
+    chart: Chart | None = None
 
     @cached_property
     def free(self) -> list[int]:
@@ -114,6 +129,8 @@ class Problem:
     @cached_property
     def linear(self) -> list[int]:
         """The free controls in which H is nowhere strictly convex: those that jump, or follow singular arcs."""
+        if self.chart:
+            return self.chart.original.linear
         form = self.form
         rng = np.random.default_rng(0)
         x = (np.abs(self.initial) + 1e-3 * (np.abs(self.initial).max() or 1))[:, None]

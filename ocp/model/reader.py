@@ -54,7 +54,7 @@ def read(data: Mapping[str, Any], source: Source) -> dict[str, Any]:
     for name, formula in (("burden", cost.burden), ("spending", cost.spending)):
         if name in tables["cost"]:
             rates[name] = discounted(formula.expr, cost)
-    mappings = {
+    mappings: dict[str, dict[str, Any]] = {
         "parameters": parameters,
         "states": states,
         "controls": controls,
@@ -218,7 +218,7 @@ def _policy(scope: Scope, name: str, raw: object, controls: Mapping[str, Control
 
 
 def _epidemic(scope: Scope, table: Mapping[str, Any], states: Mapping[str, Quantity]) -> Epidemic:
-    key = ("epidemic",)
+    key: Key = ("epidemic",)
     scope.source.table(key, table, ("infected", "new_infections"))
     listed = table.get("infected")
     if not isinstance(listed, list | tuple) or not listed:

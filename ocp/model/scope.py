@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
-from numbers import Real
 
 from ocp.errors import suggestion
 from ocp.model import limits
@@ -47,7 +46,7 @@ class Scope:
         return name
 
     def parsed(self, key: Key, raw: object) -> tuple[str, Expr]:
-        if isinstance(raw, Real) and not isinstance(raw, bool):
+        if isinstance(raw, int | float) and not isinstance(raw, bool):
             if not abs(raw) <= 1.7e308:
                 raise self.source.error(key, f"expected a finite number but got {brief(raw)}.")
             return repr(raw if isinstance(raw, int) else float(raw)), number(float(raw))

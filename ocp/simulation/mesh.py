@@ -47,7 +47,7 @@ def remeshed(edges: Array, pieces: Array, fixed: Array, count: int | None = None
     wanted = np.diff(marks)
     if count is None:
         needed = max(np.ceil(wanted - 0.2).clip(1).sum(), least)
-        count = int(COUNTS[min(np.searchsorted(COUNTS, 0.95 * needed), len(COUNTS) - 1)])
+        count = int(COUNTS[min(int(np.searchsorted(COUNTS, 0.95 * needed)), len(COUNTS) - 1)])
     counts = np.ones(len(wanted), dtype=int)
     for _ in range(count - len(wanted)):
         counts[np.argmax(wanted / counts)] += 1

@@ -153,7 +153,9 @@ def _around_maxima(samples: Array, curve: Array) -> Array:
 def _highest(samples: Array, values: Array) -> float:
     """The largest value, through a parabola where it lies between evenly spaced samples."""
     top = int(values.argmax())
-    if 0 < top < len(values) - 1 and np.isclose(*np.diff(samples[top - 1 : top + 2]), atol=0):
+    if 0 < top < len(values) - 1 and np.isclose(
+        samples[top] - samples[top - 1], samples[top + 1] - samples[top], atol=0
+    ):
         a, b, c = values[top - 1 : top + 2]
         if a + c < 2 * b:
             return float(b - (c - a) ** 2 / (8 * (a - 2 * b + c)))

@@ -44,8 +44,8 @@ def residuals(problem: Problem, extremal: Extremal) -> Residuals:
     pointwise = np.array([limit.pointwise for limit in form.limits], dtype=bool)[:, None]
     totals = np.where(pointwise, 0.0, extremal.multipliers[:, None])[..., None]
 
-    def running(*point: Array) -> Array:
-        return problem.evaluate([form.hamiltonian], *point, np.zeros(len(x)), totals)[0]
+    def running(t: Array, x: Array, u: Array) -> Array:
+        return problem.evaluate([form.hamiltonian], t, x, u, np.zeros(len(x)), totals)[0]
 
     defect = (
         problem.evaluate(form.rates, t, x, u)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,9 @@ class Start:
 
 def simulated(problem: Problem, schedule: Schedule, more: Array | None = None) -> Start:
     """A rough run, sampled evenly, closely near t = 0, and at `more` times."""
+    if problem.chart:
+        run = simulated(problem.chart.original, schedule, more)
+        return replace(run, states=problem.chart.from_model(run.times, run.states))
     form, end = problem.form, schedule.end
     full = with_formulas(problem.model, problem.policy, schedule)
     times = merged(full.corners(), np.empty(0) if more is None else more)

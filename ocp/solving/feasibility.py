@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ocp.collocation.horizon import optimise_over_periods
-from ocp.collocation.refine import Optimum, Settings
+from ocp.collocation.one_mesh import Settings
+from ocp.collocation.refine import Optimum
 from ocp.collocation.scaling import survey
 from ocp.errors import SolveError
 from ocp.model.expression import ZERO, names
@@ -19,10 +20,6 @@ from ocp.simulation.replay import FEASIBILITY
 ROUGH_ELEMENTS, ROUGH_ERROR = 96, 1e-2
 
 
-class Infeasible(SolveError):
-    pass
-
-
 def check_initial_state(problem: Problem) -> None:
     model = problem.model
     at = {"t": 0.0, **model.values, **{name: state.value for name, state in model.states.items()}}
@@ -32,7 +29,7 @@ def check_initial_state(problem: Problem) -> None:
             left, right = evaluate(sides, at)
             over = abs(left - right) if constraint.relation == "==" else orientation(constraint) * (left - right)
             if over > 1e-9 * max(abs(left), abs(right)):
-                raise Infeasible(
+                raise SolveError(
                     f"{model.file.place(constraint.left.key)}: the initial state already breaks the constraint "
                     f"'{name}' ({constraint.left.text}): at t = 0 it is {left:.6g} against a limit of {right:.6g}."
                 )
@@ -63,7 +60,7 @@ def without_what_nothing_buys(problem: Problem) -> Problem:
 
 
 def feasible_controls(problem: Problem, settings: Settings) -> Schedule | None:
-    """Controls that keep every constraint, if any are found. Raises Infeasible if a constraint is out of reach."""
+    """Controls that keep every constraint, if any are found. Raises SolveError if a constraint is out of reach."""
     limits = [(x, bound) for x, bound in zip(problem.form.limits, problem.bounds, strict=True) if x.kind != "peak"]
     for alone in (False, True) if len(limits) > 1 else (True,):
         findings = []
@@ -77,7 +74,7 @@ def feasible_controls(problem: Problem, settings: Settings) -> Schedule | None:
                 elif best and not limit.equality and (not alone or len(limits) == 1):
                     return best.extremal.schedule
         if findings:
-            raise Infeasible(" ".join(findings))
+            raise SolveError(" ".join(findings))
     return None
 
 

@@ -7,7 +7,8 @@ from typing import Any
 from ocp.collocation import kinks
 from ocp.collocation.build import add_views
 from ocp.collocation.layout import layout
-from ocp.collocation.refine import Settings, starting_mesh
+from ocp.collocation.one_mesh import Settings
+from ocp.collocation.refine import starting_mesh
 from ocp.collocation.scaling import survey
 from ocp.collocation.transcription import Transcription
 from ocp.errors import InputError

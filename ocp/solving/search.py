@@ -2,20 +2,22 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from ocp.collocation.horizon import optimise_over_periods
-from ocp.collocation.refine import Optimum, Settings
-from ocp.collocation.scaling import survey
+from ocp.collocation.logarithms import in_logarithms
+from ocp.collocation.one_mesh import Settings
+from ocp.collocation.refine import Optimum
+from ocp.collocation.space import Space
 from ocp.errors import SolveError
 from ocp.model.problem import Problem
 from ocp.model.schedule import Schedule
 from ocp.simulation.extremal import Extremal
-from ocp.simulation.start import Start, simulated
-from ocp.solving.certificate import Certificate, certificate
-from ocp.solving.feasibility import Infeasible, feasible_controls
+from ocp.solving.candidate import Candidate
+from ocp.solving.certificate import certificate
+from ocp.solving.feasibility import feasible_controls
 from ocp.solving.solution import AGREEMENT
 from ocp.sweep.laws import laws, obstacle
 from ocp.sweep.sweep import sweep
@@ -31,33 +33,35 @@ CAUTIOUS = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    optimum: Optimum
-    certificate: Certificate
-
-    @property
-    def cost(self) -> float:
-        return self.optimum.replay.cost
-
-    @property
-    def rank(self) -> tuple[bool, bool, float]:
-        return bool(self.certificate.broken), bool(self.certificate.faults), self.cost
-
-
 class Search:
     """Keeps the best candidate so far, the first reason for failure, and notes on what was needed."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
-        self.starts, self.scales = survey(problem)
+        self.plain = Space(problem, settings)
         self.best: Candidate | None = None
+        self.attainable = np.inf
         self.failure = ""
         self.notes: list[str] = []
 
+    @cached_property
+    def logarithmic(self) -> Space | None:
+        problem = in_logarithms(self.problem, self.plain.starts)
+        return Space(problem, self.settings) if problem else None
+
+    @property
+    def space(self) -> Space:
+        """The coordinates in which the best answer was found."""
+        return (self.best and self.best.optimum.problem.chart and self.logarithmic) or self.plain
+
     @property
     def sound(self) -> bool:
-        return self.best is not None and not self.best.certificate.faults
+        return self.best is not None and not self.best.certificate.faults and not self.undercut
+
+    @property
+    def undercut(self) -> bool:
+        """Whether an attempt that fell short of the checks still showed the best answer to be a poor local optimum."""
+        return self.best is not None and self.attainable < self.best.cost - AGREEMENT * self.best.optimum.size
 
     @property
     def expired(self) -> bool:
@@ -65,13 +69,11 @@ class Search:
 
     def run(self, warm: Extremal | None) -> None:
         if warm is not None:
-            self.attempt(lambda: self.from_guess(warm))
+            self.attempt(partial(self.plain.solve, warm))
         if not self.sound:
-            self.attempt(lambda: self.from_guess(self.starts[0]))
+            self.attempt(partial(self.plain.solve, self.plain.starts[0]))
         # With the count of elements given, a poor answer is that mesh's doing, and other starts would not mend it.
-        if self.sound or (self.best and self.settings.elements):
-            return
-        if self.best and self.best.certificate.only_negative:
+        if self.sound or (self.best and (self.settings.elements or self.best.certificate.only_negative)):
             return
         for remedy, attempt in self._remedies():
             if self.expired:
@@ -81,81 +83,102 @@ class Search:
                 self.notes.append(f"The first attempt failed. What worked: {remedy}.")
                 break
 
-    def attempt(self, optimise: Callable[[], Optimum]) -> Candidate | None:
+    def attempt(self, optimise: Callable[[], Optimum]) -> None:
         try:
             optimum = optimise()
-        except Infeasible:
-            raise
         except SolveError as error:
             self.failure = self.failure or str(error)
-            return None
+            return
         except RecursionError:
             raise SolveError("With its definitions written out, a formula is nested too deeply for Pyomo.") from None
         candidate = Candidate(optimum, certificate(optimum))
+        self.attainable = min(self.attainable, candidate.attainable)
         if self.best is None or candidate.rank < self.best.rank:
             self.best = candidate
-        return candidate
 
-    def from_guess(self, guess: Start | Extremal, settings: Settings | None = None) -> Optimum:
-        scales = self.scales.fitted(
-            guess.states, guess.cost if np.isfinite(guess.cost) and guess.cost else self.scales.cost
-        )
-        return optimise_over_periods(self.problem, guess, scales, settings or self.settings)
+    def opposite_start(self) -> None:
+        """A quick look from the constant start least like the answer, for when no sweep gives a second opinion.
 
-    def from_controls(self, schedule: Schedule) -> Optimum:
-        return self.from_guess(simulated(self.problem, schedule))
+        Epidemics often have two local optima far apart: suppress the outbreak, or let it run.
+        """
+        first, space = self.best, self.space
+        if first is None or self.expired or self.settings.elements:
+            return
+        extremal = first.optimum.extremal
+        mean = (extremal.controls * extremal.quadrature).sum(axis=(1, 2)) / extremal.edges[-1]
+        ranges = np.where(self.problem.high > self.problem.low, self.problem.high - self.problem.low, 1)
+        start = max(space.starts, key=lambda start: np.abs((start.schedule.values[:, 0] - mean) / ranges).sum())
+        try:
+            rough = space.solve(start, rounds=1, options=(("max_iter", 120),))
+        except SolveError:
+            return
+        if (
+            max(rough.extremal.cost, rough.replay.cost - 0.05 * first.optimum.size)
+            < first.cost - 1e-3 * first.optimum.size
+        ):
+            self.attempt(partial(space.solve, rough.extremal))
+            if self._improved_on(first):
+                self.notes.append(f"A second start beat the first local optimum, {first.cost:.7g}.")
 
     def more_starts(self, count: int) -> None:
         """Seeded random step functions as starts, in search of a better local optimum."""
-        problem, first = self.problem, self.best
+        problem, first, space = self.problem, self.best, self.space
         rng = np.random.default_rng(0)
         tried = 1
         while tried < count and not self.expired:
             edges = np.linspace(0, rng.uniform(problem.earliest, problem.latest), 2 + tried % 5 * (tried > 2))
             shares = rng.beta(0.5, 0.5, (len(problem.low), len(edges) - 1))
             levels = problem.low[:, None] + (problem.high - problem.low)[:, None] * shares
-            schedule = Schedule.from_pieces(edges, levels, levels)
-            self.attempt(lambda schedule=schedule: self.from_controls(schedule))  # type: ignore[misc]
+            self.attempt(partial(space.solve, Schedule.from_pieces(edges, levels, levels)))
             tried += 1
-        if first and self.best and self.best.cost < first.cost - AGREEMENT * first.optimum.size:
+        if first and self._improved_on(first):
             self.notes.append(f"Of {tried} starts, a later one beat the first local optimum, {first.cost:.7g}.")
         elif first:
             self.notes.append(f"Of {tried} starts, none found a better optimum than the first.")
 
+    def _improved_on(self, first: Candidate) -> bool:
+        return self.best is not None and self.best.cost < first.cost - AGREEMENT * first.optimum.size
+
     def _remedies(self) -> Iterator[tuple[str, Callable[[], Optimum]]]:
-        settings, first = self.settings, self.starts[0]
-        if self.problem.model.constraints and (self.best is None or self.best.certificate.violated):
-            schedule = feasible_controls(self.problem, settings)
+        problem, plain, logarithmic = self.problem, self.plain, self.logarithmic
+        if logarithmic:
+            # The mildest controls give the run that shows most of the epidemic, and so the best first mesh.
+            mildest = min(logarithmic.starts, key=lambda start: np.abs(start.schedule.values[:, 0] - problem.off).sum())
+            yield (
+                "solving for the logarithms of states that span decades",
+                partial(logarithmic.solve, mildest, density=1.5),
+            )
+        yield from (("another constant start", partial(plain.solve, start)) for start in plain.starts[1:2])
+        if problem.model.constraints and (self.best is None or self.best.certificate.violated):
+            schedule = feasible_controls(problem, self.settings)
             if schedule is not None:
-                yield "a start that keeps the constraints", lambda: self.from_controls(schedule)
-        if not obstacle(self.problem):
+                yield "a start that keeps the constraints", partial(plain.solve, schedule)
+        if not obstacle(problem):
             yield "a start from the controls of a sweep", self._from_sweep
-        # Where infections fall far below the floor's size, crossing zero would look like eradication for free.
-        careful = replace(settings, density=3, floor=1e-6)
-        yield "a finer first mesh, with no room below zero", lambda: self.from_guess(first, careful)
-        for start in self.starts[1:3]:
-            yield "another constant start", lambda start=start: self.from_guess(start)  # type: ignore[misc]
+        yield "a finer first mesh", partial(plain.solve, plain.starts[0], density=3)
+        for start in logarithmic.starts[:2] if logarithmic else ():
+            assert logarithmic
+            yield "logarithms, from another constant start", partial(logarithmic.solve, start, density=3)
         yield (
             "IPOPT's own scaling and barrier updates",
-            lambda: self.from_guess(first, replace(careful, options=CAUTIOUS)),
+            partial(plain.solve, plain.starts[0], density=2, options=CAUTIOUS),
         )
         yield "a coarser mesh first", self._from_coarse
-        if self.problem.earliest == self.problem.latest:
+        if problem.earliest == problem.latest:
             yield "continuation from a shorter horizon", self._continued
 
     def _from_sweep(self) -> Optimum:
-        return self.from_guess(sweep(self.problem, laws(self.problem, ()), self.settings.deadline).extremal)
+        return self.plain.solve(sweep(self.problem, laws(self.problem, ()), self.settings.deadline).extremal)
 
     def _from_coarse(self) -> Optimum:
-        coarse = self.from_guess(self.starts[-1], replace(self.settings, elements=16, options=CAUTIOUS))
-        return self.from_controls(coarse.extremal.schedule)
+        coarse = self.plain.solve(self.plain.starts[-1], elements=16, rounds=1, options=CAUTIOUS)
+        return self.plain.solve(coarse.extremal.schedule)
 
     def _continued(self) -> Optimum:
-        optimum = None
-        for share in (0.125, 0.25, 0.5, 1.0):
+        guess: Extremal | None = None
+        for share in (0.125, 0.25, 0.5):
             end = share * self.problem.latest
-            shorter = replace(self.problem, earliest=end, latest=end)
-            starts, scales = survey(shorter)
-            optimum = optimise_over_periods(shorter, optimum.extremal if optimum else starts[0], scales, self.settings)
-        assert optimum is not None
-        return optimum
+            shorter = Space(replace(self.problem, earliest=end, latest=end), self.settings)
+            guess = shorter.solve(guess or shorter.starts[0], rounds=2).extremal
+        assert guess is not None
+        return self.plain.solve(guess)

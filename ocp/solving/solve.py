@@ -69,7 +69,7 @@ def attempt(
     check_elements(model, max((math.ceil(problem.latest / hold) for hold in problem.holds.values()), default=None))
 
     from ocp.collocation.ipopt import route
-    from ocp.collocation.refine import Settings
+    from ocp.collocation.one_mesh import Settings
     from ocp.solving import verdict
     from ocp.solving.answers import failure
     from ocp.solving.feasibility import check_initial_state, without_what_nothing_buys

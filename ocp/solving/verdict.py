@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from ocp.collocation.ipopt import route
 from ocp.collocation.switches import switching_times
 from ocp.errors import SolveError
 from ocp.model.conditions import StatedCondition, stated_conditions
 from ocp.solving.answers import failure, optimal_answer, with_costates
-from ocp.solving.search import Candidate, Search
+from ocp.solving.candidate import Candidate
+from ocp.solving.search import Search
 from ocp.solving.second_opinion import Opinion, gaps, opinion
 from ocp.solving.solution import AGREEMENT, Checks, Solution
 from ocp.solving.sweeping import wrong_formulas
@@ -22,7 +24,7 @@ ROUGH_AGREEMENT = 1e-3
 
 def unverified(search: Search) -> Solution:
     best = search.best
-    if best is None or best.certificate.broken or not best.certificate.replay_gap <= ROUGH_AGREEMENT:
+    if best is None or search.undercut or best.certificate.broken or not best.certificate.replay_gap <= ROUGH_AGREEMENT:
         return _failed(search)
     warnings = [f"This may be short of the optimum: {fault}." for fault in best.certificate.faults]
     return _solution(search, best, "unverified", warnings)
@@ -39,10 +41,12 @@ def verified(search: Search) -> Solution:
     second = None
     if not doubt:
         second, doubt = _consulted(search, stated)
+    if doubt and search.sound:
+        search.opposite_start()
     best = search.best
     if best is not None and second is not None and second.feasible and _undercuts(second, best):
         return _failed(search, "The sweep found controls that cost less than IPOPT's, even after IPOPT started again.")
-    if best is not None and not best.certificate.broken and second is not None and not doubt:
+    if best is not None and not best.certificate.broken and second is not None and not doubt and not search.undercut:
         return _solution(search, best, "verified", [], second)
     if best is not None and search.sound:
         return _solution(search, best, "checked", [doubt], second if second and second.arrived else None)
@@ -74,8 +78,8 @@ def _consulted(search: Search, stated: Sequence[StatedCondition]) -> tuple[Opini
         opinions.append(second)
         first = search.best
         if second.feasible and (first is None or not search.sound or _undercuts(second, first)):
-            extremal = second.swept.extremal
-            search.attempt(lambda extremal=extremal: search.from_guess(extremal))  # type: ignore[misc]
+            swept = second.swept.extremal
+            search.attempt(partial(search.space.solve, swept if search.space is search.plain else swept.schedule))
             if search.best is not first:
                 why = "found a lower cost than IPOPT" if first and _undercuts(second, first) else "got further"
                 search.notes.append(f"The sweep {why}, so IPOPT started again from the sweep's controls.")
@@ -99,11 +103,14 @@ def _solution(
 ) -> Solution:
     optimum, evidence = best.optimum, best.certificate
     problem, extremal = optimum.problem, optimum.extremal
+    elements = len(extremal.edges) - 1
+    if chart := problem.chart:
+        problem, extremal = chart.original, chart.to_model(extremal)
     checks = Checks(
         replay_gap=evidence.replay_gap,
         minimum_gap=evidence.minimum_gap,
         adjoint_gap=evidence.adjoint_gap,
-        elements=len(extremal.edges) - 1,
+        elements=elements,
     )
     course = None
     if second is not None:
@@ -123,6 +130,7 @@ def _solution(
         switches=switching_times(problem, optimum.replay.course.schedule),
         ipopt=route(search.settings.ipopt),
         sweep_course=course,
+        _iterate=None if optimum.problem.chart else extremal,
     )
 
 
@@ -131,6 +139,8 @@ def _failed(search: Search, *more: str) -> Solution:
     notes = [search.failure] if best is None else []
     if best is not None and best.certificate.faults:
         notes.append(f"IPOPT converged, but {'; '.join(best.certificate.faults)}.")
+    if search.undercut:
+        notes.append("IPOPT reached a local optimum, but other controls cost less and could not be confirmed as one.")
     notes += filter(None, more)
     if search.settings.elements:
         notes.append("The mesh may be too coarse: raise the count of elements, or leave it out.")

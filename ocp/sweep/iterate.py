@@ -60,10 +60,7 @@ class Sweeper:
         # An element that is long beside a growth rate turns the growing state negative, and negative infections pay.
         turned = _negative(x) & ~_negative(states)
         if turned.any() and not _negative(self._simulated(u))[turned].all():
-            self.too_long[(x[turned] < 0).any(axis=(0, 2)).argmax()] = True
-            self.too_long[(x[turned] / np.abs(x[turned]).max(axis=(1, 2), keepdims=True)).min(axis=(0, 2)).argmin()] = (
-                True
-            )
+            self.too_long[(x[turned, :, -1] < 0).any(axis=0).argmax()] = True
             raise Diverged
         return Iterate(self, u, x, costates)
 
@@ -103,8 +100,9 @@ _UNBIASED = _unbiased()
 
 
 def _negative(states: Array) -> Array:
+    """Judged at the elements' ends: an inner stage may dip below zero harmlessly, as where an inflow sets in."""
     sizes = np.abs(states).max(axis=(1, 2))
-    return states.min(axis=(1, 2)) < -1e-3 * sizes - 1e-12 * sizes.max()
+    return states[..., -1].min(axis=1) < -1e-3 * sizes - 1e-12 * sizes.max()
 
 
 def _mean_over(period: Array, weights: Array) -> Callable[[Array], Array]:

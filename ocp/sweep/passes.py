@@ -98,7 +98,7 @@ class Passes:
         self, y: Array, residual: Callable[[Array], Array], factorise: Callable[[Array], Any], side: str, own: bool
     ) -> Array:
         """An old factorisation is used for as long as it converges quickly."""
-        factors = None if own else self.factors
+        factors: Any = None if own else self.factors
         previous, renewals = np.inf, 0
         with np.errstate(all="ignore"):
             for _ in range(NEWTON_STEPS):

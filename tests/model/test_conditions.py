@@ -39,6 +39,18 @@ def test_control_law_is_checked_as_algebra(spending, law, correct):
     assert verdicts({"burden": "x", "spending": spending}, "a*u*lambda_x - 1", law) == [True, correct]
 
 
+@pytest.mark.parametrize(("bound", "factor", "correct"), [("r", 2, True), ("1e-6", 2, True), ("1e-6", 3, False)])
+def test_clipped_law_is_judged_by_what_it_clips(bound, factor, correct):
+    law = f"min({bound}, max(0, a*x*lambda_x/{factor}))"
+    assert verdicts({"burden": "x", "spending": "u^2"}, "a*u*lambda_x - 1", law, (0, bound)) == [True, correct]
+
+
+def test_term_beyond_a_distant_kink_is_not_overlooked():
+    cost, law = {"burden": "max(0, x - 5e6)^2", "spending": "u^2"}, "a*x*lambda_x/2"
+    assert verdicts(cost, "a*u*lambda_x", law) == [False, True]
+    assert verdicts(cost, "a*u*lambda_x - 2*max(0, x - 5e6)", law) == [True, True]
+
+
 @pytest.mark.parametrize(
     ("adjoint", "law", "expected"),
     [

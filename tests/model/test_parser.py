@@ -50,8 +50,8 @@ FORMULAS = st.recursive(
     [
         ("-x^2", -4), ("x^-1", 0.5), ("x^y^2", 512), ("12/x/y", 2), ("1 - x - y", -4), ("x**y", 8), ("2*-x", -4),
         ("x² × y − 1", 11), ("4.2 × 10⁻⁵", 4.2e-5), ("β·x", 1), ("β₁", 4), ("\u00b5", 7), ("lambda", 5),
-        ("x +\n\u00a0y", 5), ("[x + y]*2", 10), ("max(1, x, y) + min(x, y)", 5), ("cbrt(-8)", -2), ("2*pi", 2 * math.pi),
-        (".5e1", 5), ("abs(x - y)", 1),
+        ("x +\n\u00a0y", 5), ("[x + y]*2", 10), ("max(1, x, y) + min(x, y)", 5), ("cbrt(-8)", -2),
+        ("2*pi", 2 * math.pi), (".5e1", 5), ("abs(x - y)", 1),
     ],
 )  # fmt: skip
 def test_formula_has_its_textbook_value(text, value):
@@ -64,7 +64,8 @@ def test_formula_has_its_textbook_value(text, value):
         ("9^9^9", "exponent"), ("x^(10^6)", "exponent"), ("1e999", "too large"), ("1/0", "division by zero"),
         ("sqrt(-1)", "undefined"), ("(" * 10_000 + "x" + ")" * 10_000, "nested"), ("-" * 10_000 + "x", "nested"),
         ("2x", "operator is missing"), ("x(1 - y)", r"x\*"), ("ln(x)", "Write log"), ("0,5", "with a point"),
-        ("__import__('os').system('true')", "unknown function"), ("x.real", "unexpected"), ("x if y else 1", "operator"),
+        ("__import__('os').system('true')", "unknown function"), ("x.real", "unexpected"),
+        ("x if y else 1", "operator"),
         ("", "the end"), ("(x", "expected '\\)'"), ("exp(x, y)", "one argument"), ("x < 1", "unexpected"),
         ("x+" * 60_000 + "x", "longer than"),
     ],

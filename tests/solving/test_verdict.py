@@ -69,8 +69,12 @@ def test_coarse_mesh_is_not_passed_off_as_an_optimum(sir):
 
 
 def test_exported_schedule_gives_the_reported_cost(sir, tmp_path):
-    solution = ocp.solve(sir(controls={"u": [0, 0.6], "v": [0, 1]}, policies={"p": {"u": "optimal", "v": "sin(t/20)^2"}},
-                             cost={"burden": "I*(1 + v)", "spending": "B*u^2"}), "p")  # fmt: skip
+    model = sir(
+        controls={"u": [0, 0.6], "v": [0, 1]},
+        policies={"p": {"u": "optimal", "v": "sin(t/20)^2"}},
+        cost={"burden": "I*(1 + v)", "spending": "B*u^2"},
+    )
+    solution = ocp.solve(model, "p")
     solution.trajectory.to_csv(tmp_path / "trajectory.csv", index=False)
     assert solution.verdict == "verified"
     assert solution.trajectory.v.to_numpy() == pytest.approx(np.sin(solution.trajectory.t / 20) ** 2, abs=1e-6)

@@ -34,6 +34,17 @@ def test_sweep_reaches_the_riccati_cost(rate, weight):
     )
 
 
+def test_sweep_fills_an_empty_state_from_inside_an_element():
+    # lambda_y = t - 1, so u = max(0, t - 0.37), and y is zero until then.
+    model = regulator(
+        states={"y": 0},
+        controls={"u": [0, 1]},
+        equations={"y": "u"},
+        cost={"burden": "-y + (1.37 - 2*t)*u", "spending": "u^2/2"},
+    )
+    assert ocp.solve(model, method="sweep").cost == pytest.approx(-(0.63**3) / 6, rel=3e-6)
+
+
 def test_sweep_runs_on_the_stated_formulas():
     # Halving the law is the optimum for twice the weight, u = -sinh(k(1 - t))/cosh(k) times k, with k^2 = 1/2.
     solution = sweep_on_printed(regulator(printed={"controls": {"u": "-lambda_x/4"}}), "all")

@@ -1,0 +1,82 @@
+"""The share of each verdict on random variants, beside two textbook methods.
+
+python benchmarks/robustness.py [--variants 300] [--outside 70] [--seed 0] [--jobs 2] [--no-baselines]
+"""
+
+import argparse
+import os
+import sys
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from statistics import median
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from baselines import half_and_half, plain_collocation
+from variants import variants
+
+from ocp.errors import SolveError
+from ocp.model.problem import formulate
+from ocp.simulation.replay import replay
+from ocp.solving.solution import AGREEMENT
+from ocp.solving.solve import attempt
+
+BASELINES = {"half-and-half sweep": half_and_half, "unscaled collocation": plain_collocation}
+# A textbook method has found the optimum if its controls replay to within this share of the best cost.
+NEAR = 1e-4
+
+
+def run(task):
+    (index, model, policy), baselines = task
+    started = time.process_time()
+    solution = attempt(model, policy, ipopt="bundled")
+    seconds = time.process_time() - started
+    costs = {"sweep": solution.checks.sweep_cost}
+    if solution.verdict == "checked":
+        costs["sweep"] = attempt(model, policy, method="sweep").cost
+    for name in BASELINES if baselines else ():
+        schedule = BASELINES[name](formulate(model, model.policy(policy)))
+        try:
+            played = schedule and replay(model, schedule)
+        except SolveError:
+            played = None
+        costs[name] = played.cost if played and all(excess <= 1e-6 for excess in played.excess.values()) else None
+    best = min((cost for cost in (solution.cost, *costs.values()) if cost is not None), default=None)
+    beaten = solution.cost is not None and best < solution.cost - AGREEMENT * abs(solution.cost)
+    marks = [solution.verdict] + ["beaten by another method"] * beaten
+    marks += ["needed recovery"] * any("first attempt failed" in note for note in solution.notes)
+    marks += [name for name in BASELINES if costs.get(name) is not None and costs[name] - best <= NEAR * abs(best)]
+    if beaten or solution.verdict == "failed" or (solution.verdict == "checked" and model.epidemic):
+        print(
+            f"variant {index}, {model.name} {policy}: {marks[:2]} {solution.cost} {costs}",
+            *solution.notes,
+            file=sys.stderr,
+        )
+    return marks, seconds
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    for name, default in (("variants", 300), ("outside", 70), ("seed", 0), ("jobs", os.cpu_count())):
+        parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--baselines", action=argparse.BooleanOptionalAction, default=True)
+    options = parser.parse_args()
+    for title, count, outside in (
+        ("bundled models", options.variants, False),
+        ("outside problems", options.outside, True),
+    ):
+        if not count:
+            continue
+        with ProcessPoolExecutor(options.jobs) as pool:
+            results = list(pool.map(run, [(v, options.baselines) for v in variants(count, options.seed, outside)]))
+        marks, seconds = Counter(mark for found, _ in results for mark in found), [s for _, s in results]
+        print(f"{count} variants of the {title}: median {median(seconds):.1f} s, longest {max(seconds):.0f} s")
+        rows = ["verified", "checked", "failed", "needed recovery", "beaten by another method"]
+        for mark in [*rows, *(BASELINES if options.baselines else ())]:
+            label = f"{mark} finds the optimum" if mark in BASELINES else mark
+            print(f"  {label:42}{marks[mark]:4}  {marks[mark] / count:6.1%}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
