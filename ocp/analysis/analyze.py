@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from ocp.analysis import deadline, maps
-from ocp.analysis.disease_free import epidemic_of
+from ocp.analysis.disease_free import DiseaseFree, epidemic_of
 from ocp.analysis.dynamics import Undefined, Values, influences, settings, total_derivatives
 from ocp.analysis.endemic import Equilibrium, Steady
 from ocp.analysis.positivity import Positivity, positivity
-from ocp.analysis.reproduction import NextGeneration, next_generation, r0_derivatives
+from ocp.analysis.reproduction import NextGeneration, at_the_start, next_generation, r0_derivatives
 from ocp.errors import InputError, suggestion
 from ocp.model.files import load
 from ocp.model.model import Model
@@ -130,6 +130,11 @@ def analyze(
         found["disease_free_equilibrium"] = _disease_free(steady, generation, notes)
     if generation and not generation.trouble:
         found |= {"R0": float(generation.R0[0]), "F": generation.new_infections[0], "V": generation.transitions[0]}
+        if found["R0"] < 1 < (early := at_the_start(model, values, generation.rest)):
+            notes.append(
+                "R0 describes the long run. The initial values are not at the disease-free state, and the same "
+                f"number taken at them is {early:.4g}, so an outbreak can still grow at first."
+            )
         slopes["R0"] = found["R0"], r0_derivatives(model, values, generation, influence)
         found |= _under_controls(model) | _formulas(model, held, time_limit, notes)
     if model.printed.R0 is not None:
@@ -185,18 +190,27 @@ def _disease_free(steady: Steady, generation: NextGeneration, notes: list[str]) 
     model, at = steady.model, generation.rest.at(steady.model, steady.values)
     found = steady.equilibrium(np.array([at[name] for name in steady.field.states], dtype=float))
     if generation.rest.family:
-        infected = np.isin(list(model.states), epidemic_of(model).infected)
-        fate = "counted as healthy" if generation.rest.start[:, infected].any() else "taken out"
-        notes.append(
-            "The disease-free states form a family, as in a closed population. This is the one that the initial values "
-            f"lead to with the infected {fate}, and R0 belongs to it."
-        )
+        notes.append(_family_note(model, generation.rest))
     # A state that only counts keeps its initial value, unless something feeds it even without infection.
     resting = [
         x for x in steady.idle if not any(evaluate([model.equations[x].expr], v)[0] for v in (at, _start(steady)))
     ]
     state = {**found.state, **{name: float(at[name]) for name in resting}}
     return Equilibrium({name: state[name] for name in model.states if name in state}, found.eigenvalues)
+
+
+def _family_note(model: Model, rest: DiseaseFree) -> str:
+    moves: dict[str, list[str]] = {}
+    for name, column in zip(model.states, rest.start.T, strict=True):
+        if name in epidemic_of(model).infected and model.states[name].value:
+            fate = f"counted in {rest.field.states[column.argmax()]}" if column.any() else "set to zero"
+            moves.setdefault(fate, []).append(name)
+    fates = [f"{' + '.join(states)} {fate}" for fate, states in moves.items()]
+    how = f", with the initial {', '.join(fates[:6])}{' and so on' * (len(fates) > 6)}" if fates else ""
+    return (
+        "The disease-free states form a family, as in a closed population. R0 belongs to the one that the initial "
+        f"values lead to{how}. Any immunity that remains there lowers it."
+    )
 
 
 def _start(steady: Steady) -> Values:
@@ -235,7 +249,7 @@ def _under_controls(model: Model) -> dict[str, Any]:
 
 
 def _formulas(model: Model, held: Values, seconds: float, notes: list[str]) -> dict[str, str]:
-    """A formula is kept only if it gives the number that the matrices give."""
+    """A formula is kept only if it gives the number that the matrices give; one in the controls, also with them off."""
     if len(epidemic_of(model).infected) > _MOST_INFECTED:
         notes.append(f"R0 is given as a number only, since there are over {_MOST_INFECTED} infected states.")
         return {}
@@ -243,14 +257,23 @@ def _formulas(model: Model, held: Values, seconds: float, notes: list[str]) -> d
     cases = {"R0_formula": (held, False), **({"controlled_R0_formula": (inside, True)} if inside else {})}
     found: dict[str, str] = {}
     for case, formula in deadline.yielded_within(seconds, "ocp.analysis.r0_formula", "r0_formulas", model, cases):
-        values = settings(model, cases[case][0])
-        generation = next_generation(model, values)
-        if len(formula) <= _LONGEST_FORMULA:
-            value = evaluate([parse(formula)], generation.rest.at(model, values))[0]
-            found |= {case: formula} if math.isclose(value, generation.R0[0], rel_tol=1e-7) else {}
+        controls, named = cases[case]
+        if len(formula) <= _LONGEST_FORMULA and all(_holds(model, formula, c) for c in [controls] + [{}] * named):
+            found[case] = formula
     if seconds and "R0_formula" not in found:
         notes.append(f"R0 is given as a number only: algebra found no short closed form within {seconds:g} s.")
     return found
+
+
+def _holds(model: Model, formula: str, controls: Values) -> bool:
+    """A model that has no R0 with its controls off does not refute a formula there."""
+    values = settings(model, controls)
+    try:
+        generation = next_generation(model, values)
+    except Undefined:
+        return not controls
+    value = evaluate([parse(formula)], generation.rest.at(model, values))[0]
+    return (bool(generation.trouble) and not controls) or math.isclose(value, generation.R0[0], rel_tol=1e-7)
 
 
 def _elasticities(

@@ -1,4 +1,4 @@
-"""The state that the initial values lead to once the infection is taken out."""
+"""The state that the initial values lead to once the infected are put back among the susceptible."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ from ocp.analysis.dynamics import (
     without,
 )
 from ocp.analysis.ensemble import integrate
+from ocp.analysis.origins import origins
 from ocp.model.expression import names
 from ocp.model.model import Model
 from ocp.model.numeric import Array
@@ -104,7 +105,7 @@ def _require_invariance(whole: Field, infected: tuple[str, ...], values: Values)
 
 
 def _start(model: Model, whole: Field, field: Field, values: Values) -> Array:
-    """The infected are dropped, unless a conserved total fixes the disease-free state: then they stay in that total."""
+    """The infected go back to where they came from, so that a population keeps its size however it is written."""
     start = np.array([[float(name == state) for state in model.states] for name in field.states])
     start = start.reshape(len(field.states), len(model.states))
     for law in conserved(whole, values):
@@ -117,6 +118,10 @@ def _start(model: Model, whole: Field, field: Field, values: Values) -> Array:
             home = max(members, key=lambda name: model.states[name].value)
             for name in weights.keys() - set(members):
                 start[field.states.index(home), list(model.states).index(name)] += weights[name] / weights[home]
+    for name, home in origins(epidemic_of(model), whole, values).items():
+        column = start[:, list(model.states).index(name)]
+        if not column.any():
+            column[field.states.index(home)] = 1.0
     return start
 
 

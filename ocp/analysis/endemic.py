@@ -63,6 +63,7 @@ class Steady:
                 free = np.linalg.svd(self.laws)[2][len(self.laws) :]
                 jacobian = free @ jacobian @ free.T
             roots = np.linalg.eigvals(jacobian)
+            roots = np.where(np.abs(roots) <= 0.01 * ROUNDING * np.abs(roots).max(initial=0), 0, roots)
         state = {name: float(x) for name, x in zip(self.field.states, point, strict=True)}
         return Equilibrium(state, tuple(sorted(map(complex, roots), key=lambda root: (-root.real, -root.imag))))
 

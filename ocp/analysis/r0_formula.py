@@ -43,6 +43,9 @@ def _formulas(model: Model, values: Values, named: bool) -> Iterator[Expr]:
     fixed = {"t": ZERO, **({} if named else {name: number(values[name]) for name in model.controls})}
     rates = without(substitute([model.equations[name].expr for name in rest.field.states], fixed), infected)
     empty = _always_empty(dict(zip(rest.field.states, rates, strict=True)), at, values)
+    if named:
+        # In a closed population any vaccination empties the susceptible in the end, but none at all does not.
+        empty = {name for name in empty if values[name] == 0}
     unknowns = [variable(name) for name in rest.field.states if name not in empty]
     sums: dict[Any, Any] = {}
 

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from ocp.analysis.disease_free import DiseaseFree, disease_free, disease_free_derivatives, epidemic_of
-from ocp.analysis.dynamics import Undefined, Values, column_count, settings, total_derivatives, weighted
+from ocp.analysis.dynamics import Undefined, Values, column_count, rows_of, settings, total_derivatives, weighted
 from ocp.analysis.elimination import solved
 from ocp.errors import InputError, suggestion
 from ocp.model.calculus import sparse_jacobian
@@ -44,8 +44,16 @@ def linearised(model: Model) -> list[tuple[list[int], list[int], list[Expr]]]:
 
 
 def next_generation(model: Model, values: Values) -> NextGeneration:
-    rest, size = disease_free(model, values), len(epidemic_of(model).infected)
-    count = column_count(values, values)
+    return _about(disease_free(model, values), model, values)
+
+
+def at_the_start(model: Model, values: Values, rest: DiseaseFree) -> float:
+    """The spectral radius before the uninfected have come to rest, for one set of values."""
+    return float(_about(replace(rest, states=rest.start @ rows_of(values, model.states, 1)), model, values).R0[0])
+
+
+def _about(rest: DiseaseFree, model: Model, values: Values) -> NextGeneration:
+    count, size = column_count(values, values), len(epidemic_of(model).infected)
     F, V = np.zeros((2, count, size, size))
     for matrix, (rows, columns, entries) in zip((F, V), linearised(model), strict=True):
         exact, near = (stacked(evaluate(entries, rest.at(model, values, x)), (count,)) for x in (0.0, TRACE))

@@ -26,10 +26,77 @@ def value_of(formula, **values):
 def test_sir_has_r0_but_no_endemic_state(textbook):
     found = ocp.analyze(textbook("sir"))
     assert pytest.approx(2, rel=1e-12) == found.R0
-    assert (found.disease_free, found.endemic) == ({"S": 990, "I": 0, "R": 0}, ())
+    assert (found.disease_free, found.endemic) == ({"S": 1000, "I": 0, "R": 0}, ())
     assert any("family" in note for note in found.notes)
     assert found.elasticities == {"R0": pytest.approx({"beta": 1, "gamma": -1, "D": 1})}
     assert value_of(found.controlled_R0_formula, beta=3, gamma=7, u=0.2, S=5, R=0) == pytest.approx(0.8 * 3 / 7)
+
+
+@pytest.mark.parametrize("immune", [0, 300])
+@pytest.mark.parametrize("latent", [False, True])
+@pytest.mark.parametrize(
+    ("incidence", "counted"),
+    [("beta*S*I/N", True), ("beta*S*I/N", False), ("beta*S*I/(S + E + I + R)", True), ("b*S*I", True)],
+)
+def test_a_closed_population_has_one_r0_however_it_is_written(incidence, counted, latent, immune):
+    first = "E" if latent else "I"
+    equations = {"S": "-new", "E": "new - sigma*E", "I": f"{'sigma*E' if latent else 'new'} - gamma*I", "R": "gamma*I"}
+    states = {"S": f"0.99*N - {immune}", "E": "0.006*N", "I": "0.004*N" if latent else "0.01*N", "R": immune}
+    kept = [name for name in states if (latent or name != "E") and (counted or name != "R")]
+    data = {
+        "horizon": 1,
+        "parameters": {"beta": 0.6, "sigma": 0.3, "gamma": 0.2, "N": 1000, "b": "beta/N"},
+        "states": {name: states[name] for name in kept},
+        "definitions": {"new": incidence if latent else incidence.replace("E + ", "")},
+        "equations": {name: equations[name] for name in kept},
+        "epidemic": {"infected": sorted({first, "I"}), "new_infections": {first: "new"}},
+    }
+    found = analysed(ocp.Model.from_dict(data))
+    assert pytest.approx(3 * (1 - immune / 1000)) == found.R0
+    assert found.elasticities["R0"]["N"] == pytest.approx(immune / (1000 - immune))
+    assert f"the initial {'E + I' if latent else 'I'} counted in S" in found.notes[0]
+
+
+def test_the_infected_return_to_their_own_group_and_bacteria_to_none():
+    gains = {f"I{i}": f"S{i}*(b*(I1 + I2)/(S1 + S2 + I1 + I2) + w*B)" for i in (1, 2)}
+    equations = {f"S{i}": "-" + gains[f"I{i}"] for i in (1, 2)} | {x: f"{gain} - g*{x}" for x, gain in gains.items()}
+    data = {
+        "horizon": 1,
+        "parameters": {"b": 0.3, "w": 1e-4, "g": 0.2, "shed": 0.1},
+        "states": {"S1": 90, "I1": 10, "S2": 870, "I2": 30, "B": 5000},
+        "equations": equations | {"B": "shed*(I1 + I2) - B/2"},
+        "epidemic": {"infected": ["I1", "I2", "B"], "new_infections": gains},
+    }
+    found = analysed(ocp.Model.from_dict(data))
+    assert found.disease_free == pytest.approx({"S1": 100, "I1": 0, "S2": 900, "I2": 0, "B": 0})
+    assert pytest.approx((0.3 + 1e-4 * 1000 * 0.1 * 2) / 0.2) == found.R0
+    assert "I1 counted in S1, I2 counted in S2, B set to zero" in found.notes[0]
+
+
+def test_the_formula_under_controls_also_holds_without_vaccination(textbook):
+    equations = {"S": "-incidence - v*S", "R": "gamma*I + v*S"}
+    formula = ocp.analyze(textbook("sir", controls={"v": [0, 0.1]}, equations=equations)).controlled_R0_formula
+    assert value_of(formula, beta=3, gamma=7, u=0.2, v=0, S=5, R=0) == pytest.approx(0.8 * 3 / 7)
+
+
+def test_an_outbreak_that_outruns_vaccination_is_not_hidden_by_r0(textbook):
+    found = analysed(textbook("sir", equations={"S": "-incidence - S/100", "R": "gamma*I + S/100"}))
+    assert found.R0 == 0
+    assert any("taken at them is 2, so an outbreak can still grow" in note for note in found.notes)
+
+
+def test_closed_hosts_and_vectors_keep_their_totals():
+    gains = {"Ih": "0.15*Sh*Iv/1000", "Iv": "0.12*Sv*Ih/1000"}
+    equations = {"Sh": "-" + gains["Ih"], "Sv": f"(Sv + Iv)/10 - {gains['Iv']} - Sv/10"}
+    data = {
+        "horizon": 1,
+        "states": {"Sh": 950, "Ih": 50, "Sv": 4900, "Iv": 100},
+        "equations": equations | {x: f"{gain} - {x}/10" for x, gain in gains.items()},
+        "epidemic": {"infected": list(gains), "new_infections": gains},
+    }
+    found = analysed(ocp.Model.from_dict(data))
+    assert pytest.approx(math.sqrt(1.5 * 1.2 * 5)) == found.R0
+    assert found.disease_free_equilibrium.eigenvalues == (pytest.approx(0.2), 0, pytest.approx(-0.4))
 
 
 def test_a_constant_control_scales_r0(textbook):

@@ -123,7 +123,10 @@ def _elasticities(result: Analysis) -> Iterator[Block]:
 
 def _controlled(result: Analysis) -> Iterator[Block]:
     if result.controlled_R0:
-        note = "The controls that are not named are off. R0 is blank where it is not defined."
+        note = (
+            "The controls that are not named are off. Each R0 is that of the disease-free state which they lead to in "
+            "the long run, so it need not describe the start. It is blank where it is not defined."
+        )
         columns = [Column("controls"), Column("R0", digits=6)]
         yield Table("controlled_R0", "R0 under constant controls", columns, list(result.controlled_R0.items()), note)
     if result.control_curves:
