@@ -10,20 +10,19 @@ from itertools import combinations
 from numbers import Real
 
 from ocp.errors import InputError, suggestion
-from ocp.model.expression import ZERO, names, number
+from ocp.model.expression import ZERO
 from ocp.model.files import load
 from ocp.model.model import Model
-from ocp.model.parts import Policy
 from ocp.solving.solution import Checks, Solution
+from ocp.solving.solve import preload
 from ocp.studies.comparison import Comparison
+from ocp.studies.containment import NEGLIGIBLE, contains
 from ocp.studies.effectiveness import ties
 from ocp.studies.parallel import Progress, Workers
 from ocp.studies.shapley import shapley_values
 from ocp.studies.tasks import Options, failure, guarded_solve, policy_names
 
 COMBINED_CONTROLS = 10
-# Costs below this share of that of `none` may be a solver's zero, which no relative test can tell apart.
-NEGLIGIBLE = 1e-8
 
 Task = tuple[Model, str, Options, Solution | None]
 
@@ -57,7 +56,7 @@ def compare(
     effect = _effect(model, effect, willingness_to_pay)
     # The longest solves go first, so that the workers end together.
     order = sorted(chosen, key=lambda name: -len(model.policy(name).optimised))
-    with Workers(jobs, scheduler, options.preload) as workers:
+    with Workers(jobs, scheduler, preload) as workers:
         results = workers.map(_solve, [(model, name, options, None) for name in order], progress=progress, lost=_lost)
         posed = [r for name, r in zip(order, results, strict=True) if model.policy(name).optimised] or results
         if isinstance(posed[0], InputError) and all(isinstance(result, InputError) for result in posed):
@@ -117,7 +116,7 @@ def _combinations(model: Model) -> list[str]:
 
 
 def _restore_order(model: Model, solutions: dict[str, Solution], options: Options, workers: Workers) -> None:
-    """A policy can do whatever one that it contains can. If it costs more, it is at a local optimum: start it again."""
+    """Start each policy again that costs more than one that it contains."""
     policies = {name: model.policy(name) for name in solutions}
     tried: set[tuple[str, float | None]] = set()
     zero = NEGLIGIBLE * abs(solutions["none"].cost or 0.0)
@@ -125,7 +124,7 @@ def _restore_order(model: Model, solutions: dict[str, Solution], options: Option
         ranked = sorted((s for s in solutions.values() if s.feasible), key=lambda s: s.cost or 0.0)
         restarts: list[tuple[str, Solution]] = []
         for name, solution in solutions.items():
-            inside = (s for s in ranked if _beats(s, solution) and _contains(model, policies[name], policies[s.policy]))
+            inside = (s for s in ranked if _beats(s, solution) and contains(model, policies[name], policies[s.policy]))
             better = next(inside, None) if policies[name].optimised else None
             if better is not None and (name, better.cost) not in tried:
                 tried.add((name, better.cost))
@@ -146,7 +145,8 @@ def _after_restart(first: Solution, second: Solution, better: Solution, zero: fl
         return first
     if max(abs(first.cost or 0.0), abs(better.cost or 0.0)) < zero:
         return replace(first, notes=(*first.notes, f"{reason}. Beside the cost of none, both are next to nothing."))
-    note = f"{reason}, and starting again from there did no better. Those controls are shown: they may not be optimal."
+    note = f"{reason}, and starting again from there did no better. "
+    note += f"It takes over the controls and totals of {better.policy}, which may not be its optimum."
     constraints = {name: replace(status, shadow_price=None) for name, status in better.constraints.items()}
     return replace(
         better, policy=first.policy, verdict="unverified", notes=(note,), checks=Checks(), constraints=constraints,
@@ -158,19 +158,6 @@ def _beats(one: Solution, other: Solution) -> bool:
     if one.cost is None or other.cost is None or not other.feasible:
         return one.feasible
     return one.cost < other.cost and not ties(one.cost, other.cost)
-
-
-def _contains(model: Model, outer: Policy, inner: Policy) -> bool:
-    """Whether every schedule that `inner` allows is open to `outer` too."""
-    if not set(inner.optimised) <= set(outer.optimised):
-        return False
-    for name, control in model.controls.items():
-        setting, other = (p.fixed[name].expr if name in p.fixed else number(control.off) for p in (inner, outer))
-        if name not in outer.optimised and setting is not other:
-            return False
-        if name in outer.optimised and control.hold is not None and "t" in names(setting):
-            return False
-    return True
 
 
 def _shapley(model: Model, solutions: Mapping[str, Solution]) -> tuple[dict[str, float] | None, tuple[str, ...]]:

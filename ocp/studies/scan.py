@@ -9,7 +9,7 @@ from __future__ import annotations
 import logging
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from functools import lru_cache
 from itertools import pairwise, product
@@ -21,6 +21,8 @@ from ocp.model.files import load
 from ocp.model.model import Model
 from ocp.model.parser import normal_name
 from ocp.solving.solution import Solution
+from ocp.solving.solve import preload
+from ocp.studies.containment import NEGLIGIBLE, contains
 from ocp.studies.effectiveness import ties
 from ocp.studies.grid import R0, read_axes
 from ocp.studies.journal import Journal
@@ -82,13 +84,14 @@ def scan(
     asked = {"vary": axes, "via": via, "policies": names, **asdict(options)}
     journal = Journal(resume, [__version__, model.name, model.to_dict(), asked])
     tasks = [_Task(model, point, via, name, options) for point in points for name in names]
-    with Workers(jobs, scheduler, options.preload) as workers:
+    with Workers(jobs, scheduler, preload) as workers:
         run = _Run(tasks, workers, journal, progress)
         stretches = [s for s in _stretches(axes, len(names)) if any(index not in run.done for index in s)]
         for first in range(0, len(stretches), BATCH):
             run.solve(stretches[first : first + BATCH])
     keys = [field.name for field in fields(ScanRow)]
     rows = tuple(ScanRow(**{key: run.done[index][key] for key in keys}) for index in range(len(tasks)))
+    rows = tuple(_with_local_optima_marked(model, rows, names))
     finished = all(row.verdict != "failed" for row in rows)
     return Scan(model, axes, tuple(names), rows, via, asked, journal.path if finished else None)
 
@@ -143,6 +146,26 @@ class _Run:
     @staticmethod
     def _can_start_warm(task: _Task) -> bool:
         return bool(task.model.policy(task.policy).optimised) and task.options.starts == 1
+
+
+def _with_local_optima_marked(model: Model, rows: Sequence[ScanRow], names: Sequence[str]) -> Iterator[ScanRow]:
+    """A row that costs more than a policy which its own contains is no optimum, whatever its checks say."""
+    policies = [model.policy(name) for name in names]
+    inside = [[i for i, inner in enumerate(policies) if p.optimised and contains(model, p, inner)] for p in policies]
+    for first in range(0, len(rows), len(names)):
+        point = rows[first : first + len(names)]
+        costs = [row.cost if row.feasible and row.cost is not None else math.inf for row in point]
+        zero = NEGLIGIBLE * abs(point[0].cost or 0.0)
+        for own, (row, cost) in enumerate(zip(point, costs, strict=True)):
+            best = min(inside[own], key=costs.__getitem__, default=own)
+            if costs[best] < cost < math.inf and not ties(costs[best], cost) and max(cost, -costs[best]) >= zero:
+                note = (
+                    f"It costs more than policy {names[best]}, whose controls it contains, so it is only a local "
+                    "optimum. A comparison at these values starts it again from there."
+                )
+                yield replace(row, verdict="unverified", notes=(*row.notes, note))
+            else:
+                yield row
 
 
 def _stretches(axes: Mapping[str, Sequence[float]], policies: int) -> list[list[int]]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import logging
 import math
 import os
@@ -114,7 +113,7 @@ def sensitivity(
     if solved:
         from ocp.solving import solve
 
-        preload = functools.partial(solve.preload, verify)
+        preload = solve.preload
         attempts = {name: solve.attempt(model, name, verify=False) for name in solved}
         starts = {name: found for name, found in attempts.items() if found.verdict != "failed"}
     # Large models take smaller batches, which keeps their Jacobians in memory.

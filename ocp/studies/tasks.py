@@ -40,9 +40,6 @@ class Options:
 
             route(self.ipopt)
 
-    def preload(self) -> None:
-        solving.preload(self.verify)
-
 
 def policy_names(model: Model, policies: str | Sequence[str] | None) -> list[str]:
     """`none`, then the policies asked for: by default the file's, or `all` if it has none."""

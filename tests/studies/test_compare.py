@@ -101,6 +101,19 @@ def test_a_policy_never_costs_more_than_one_that_it_contains(monkeypatch, obstin
     found = ocp.compare(linear(), ["u", "all"]).solutions["all"]
     assert (found.cost, found.verdict) == (pytest.approx(11 / 12 if obstinate else 7 / 8), verdict)
     assert "policy u" in found.notes[-1]
+    assert ("takes over the controls and totals of u" in found.notes[-1]) == obstinate
+
+
+def test_a_scan_marks_a_policy_that_costs_more_than_one_that_it_contains(monkeypatch):
+    attempt = solving.attempt
+
+    def stuck(model, policy, **options):
+        return replace(attempt(model, "v" if policy == "all" else policy, **options), policy=policy)
+
+    monkeypatch.setattr(solving, "attempt", stuck)
+    rows = ocp.scan(linear(), {"horizon": [1]}, ["u", "all"]).rows
+    assert [row.verdict for row in rows] == ["simulated", "verified", "unverified"]
+    assert "more than policy u" in rows[-1].notes[-1]
 
 
 def test_a_policy_named_like_a_control_does_not_stand_for_it():
