@@ -8,10 +8,7 @@ from typing import Any
 
 import sympy
 
-from ocp.analysis.printing import latex
 from ocp.model.expression import ONE, Expr, fold, node, number, symbol
-
-__all__ = ["FAILURES", "cbrt", "from_sympy", "latex", "to_sympy", "variable"]
 
 # What SymPy raises for a problem that it cannot do.
 FAILURES = (ArithmeticError, ValueError, TypeError, RuntimeError, sympy.polys.polyerrors.BasePolynomialError)
@@ -22,10 +19,6 @@ class cbrt(sympy.Function):
 
     def fdiff(self, argindex: int = 1) -> Any:
         return 1 / (3 * self**2)
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        root = rf"\sqrt[3]{{{printer._print(self.args[0])}}}"
-        return rf"\left({root}\right)^{{{exp}}}" if exp else root
 
 
 _FUNCTIONS: dict[str, Any] = {

@@ -154,8 +154,8 @@ def audit(
 
 
 def _misprint_cost(model: Model, policy: str) -> MisprintCost:
-    from ocp.solving.printed import sweep_on_printed
     from ocp.solving.solve import attempt
+    from ocp.solving.sweeping import sweep_on_printed
 
     return MisprintCost(attempt(model, policy), sweep_on_printed(model, policy))
 

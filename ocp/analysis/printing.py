@@ -25,7 +25,7 @@ def text(expr: Expr) -> str:
     def visit(part: Expr, args: list[_Printed]) -> _Printed:
         match part.op:
             case "number":
-                return _digits(part.value), _ATOM if part.value >= 0 else _SIGNED
+                return digits(part.value), _ATOM if part.value >= 0 else _SIGNED
             case "symbol" | "pi":
                 return part.name or "pi", _ATOM
             case "add" | "sub":
@@ -54,9 +54,9 @@ def latex(expr: Expr) -> str:
     def visit(part: Expr, args: list[_Printed]) -> _Printed:
         match part.op:
             case "number":
-                digits, _, power = _digits(part.value).partition("e")
+                mantissa, _, power = digits(part.value).partition("e")
                 level = _SIGNED if part.value < 0 else _PRODUCT if power else _ATOM
-                return digits + (rf" \times 10^{{{int(power)}}}" if power else ""), level
+                return mantissa + (rf" \times 10^{{{int(power)}}}" if power else ""), level
             case "symbol" | "pi":
                 return latex_name(part.name or "pi"), _ATOM
             case "add" | "sub":
@@ -118,8 +118,8 @@ def _letter(character: str) -> str:
     return plain if plain.isascii() and plain.isalnum() else rf"\mathrm{{[U{ord(character):04X}]}}"
 
 
-def _digits(value: float) -> str:
-    return repr(value).removesuffix(".0")
+def digits(value: float) -> str:
+    return re.sub(r"e\+?(-?)0*", r"e\1", repr(value).removesuffix(".0"))
 
 
 def _sum(op: str, left: str, right: _Printed, bracketed: str) -> str:

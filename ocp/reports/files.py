@@ -58,7 +58,8 @@ def _images(figure: Figure, formats: Sequence[str]) -> dict[str, bytes]:
     canvas.draw()
     pixels = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
     buffers = {kind: io.BytesIO() for kind in formats}
-    pixels.save(buffers["png"], "png", dpi=(DPI, DPI))
+    # A palette makes the file, and the page that embeds it, less than half the size.
+    pixels.quantize(256, Image.Quantize.MEDIANCUT).save(buffers["png"], "png", dpi=(DPI, DPI))
     for kind in formats[1:]:
         # Without a date, the same result gives the same bytes.
         figure.savefig(buffers[kind], format=kind, metadata={"CreationDate" if kind == "pdf" else "Date": None})

@@ -8,10 +8,10 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import ocp
-from ocp.analysis.algebra import from_sympy, latex, to_sympy
+from ocp.analysis.algebra import from_sympy, to_sympy
 from ocp.analysis.deadline import yielded_within
 from ocp.analysis.positivity import enclosure
-from ocp.analysis.printing import text
+from ocp.analysis.printing import latex, text
 from ocp.model.expression import node, number, symbol, walk
 from ocp.model.numeric import evaluate
 from ocp.model.parser import parse

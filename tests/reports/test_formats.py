@@ -44,7 +44,7 @@ def test_csv_keeps_every_digit(value):
 @given(expressions)
 def test_a_printed_formula_means_the_same(expr):
     values = {"a": 0.7, "b": 1.3, "c": 2.9}
-    expected, found = evaluate([expr, parse(formula.text(expr))], values)
+    expected, found = evaluate([expr, parse(formula.equation_text(Equation("x", expr)).removeprefix("x = "))], values)
     assert found == pytest.approx(expected, nan_ok=True, rel=1e-6, abs=1e-12)
     ElementTree.fromstring(f"<p>{formula.equation_markup(Equation('<x>', expr)).replace('<wbr>', '')}</p>")
 

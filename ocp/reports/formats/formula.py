@@ -3,6 +3,7 @@
 import html
 import re
 
+from ocp.analysis.printing import digits, size, text
 from ocp.inputs.spelling import GREEK
 from ocp.model.expression import Expr, fold
 from ocp.reports.digits import printable
@@ -19,36 +20,8 @@ Typeset = tuple[str, int]
 
 def equation_text(equation: Equation) -> str:
     left = printable(equation.left)
-    return f"{f'd{left}/dt' if equation.rate else left} = {text(equation.right)}"
-
-
-def text(expr: Expr) -> str:
-    """Text that the model file's parser reads back as the same value."""
-
-    def inside(part: Typeset, least: int) -> str:
-        return part[0] if part[1] >= least else f"({part[0]})"
-
-    def visit(node: Expr, args: list[Typeset]) -> Typeset:
-        match node.op:
-            case "number":
-                return _digits(node.value), SUM if node.value < 0 else ATOM
-            case "symbol" | "pi":
-                return node.name or "pi", ATOM
-            case "add":
-                return f"{args[0][0]} + {inside(args[1], PRODUCT if args[1][0][0] == '-' else SUM)}", SUM
-            case "sub":
-                return f"{args[0][0]} - {inside(args[1], PRODUCT)}", SUM
-            case "neg":
-                return f"-{inside(args[0], PRODUCT)}", SUM
-            case "mul" | "div":
-                first = args[0][0] if _signed_product(node.args[0]) else inside(args[0], PRODUCT)
-                second = f"*{inside(args[1], PRODUCT)}" if node.op == "mul" else f"/{inside(args[1], POWER)}"
-                return first + second, SUM if first[0] == "-" else PRODUCT
-            case "pow":
-                return f"{inside(args[0], ATOM)}^{inside(args[1], ATOM)}", POWER
-        return f"{node.op}({', '.join(arg[0] for arg in args)})", ATOM
-
-    return _TOO_LONG if _size(expr) > LONGEST else fold([expr], visit)[0][0]
+    right = _TOO_LONG if size(equation.right) > LONGEST else text(equation.right)
+    return f"{f'd{left}/dt' if equation.rate else left} = {right}"
 
 
 def equation_markup(equation: Equation) -> str:
@@ -58,7 +31,7 @@ def equation_markup(equation: Equation) -> str:
         d = '<mi mathvariant="normal">d</mi>'
         left = f"<mfrac><mrow>{d}{left}</mrow><mrow>{d}<mi>t</mi></mrow></mfrac>"
     rest, pieces = equation.right, []
-    if _size(rest) > LONGEST:
+    if size(rest) > LONGEST:
         pieces.append(f"<mtext>{_TOO_LONG}</mtext>")
     else:
         while rest.op in ("add", "sub"):
@@ -75,7 +48,7 @@ def _mathml(expr: Expr) -> Typeset:
         rows = [f"<mrow>{arg[0]}</mrow>" for arg in args]
         match node.op:
             case "number":
-                mantissa, _, exponent = _digits(node.value).replace("-", "−").partition("e")
+                mantissa, _, exponent = digits(node.value).replace("-", "−").partition("e")
                 power = f"<mo>×</mo><msup><mn>10</mn><mn>{exponent}</mn></msup>" if exponent else ""
                 return f"<mn>{mantissa}</mn>{power}", SUM if node.value < 0 else PRODUCT if exponent else ATOM
             case "symbol" | "pi":
@@ -117,11 +90,3 @@ def _name(name: str) -> str:
         return f"<mtext>{html.escape(printable(name))}</mtext>"
     base = f"<mi>{GREEK.get(found[1], found[1])}</mi>"
     return f"<msub>{base}<mtext>{found[2] or found[3]}</mtext></msub>" if found[2] or found[3] else base
-
-
-def _digits(value: float) -> str:
-    return re.sub(r"e\+?(-?)0*", r"e\1", repr(value).removesuffix(".0"))
-
-
-def _size(expr: Expr) -> int:
-    return fold([expr], lambda _, sizes: 1 + sum(sizes))[0]

@@ -64,7 +64,7 @@ def _cost_sentence(cost: MisprintCost) -> str:
         optimum = f"the optimum costs {shown(best.cost, 7)} ({best.verdict})"
     if printed.cost is None:
         reason = " ".join(printed.notes)
-        return f"For policy {best.policy}, {optimum}. On the printed formulas the sweep does not converge. {reason}"
+        return f"For policy {best.policy}, {optimum}. The printed formulas give no answer. {reason}"
     excess = "" if cost.excess is None else ", the same to within the solver's accuracy"
     if cost.excess is not None and abs(cost.excess) > 1e-5:
         excess = f", {shown(100 * abs(cost.excess), 3)} % {'more' if cost.excess > 0 else 'less'}"
