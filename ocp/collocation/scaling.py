@@ -12,7 +12,7 @@ from ocp.model.numeric import Array
 from ocp.model.problem import Problem
 from ocp.model.schedule import Schedule
 from ocp.simulation.extremal import Extremal
-from ocp.simulation.start import LEAST_COST, Start, level, simulated
+from ocp.simulation.start import LEAST_COST, Start, level, simulated, typical_cost
 
 # At exactly zero the bound turns active as infections die out, and IPOPT stalls on the degeneracy.
 POPULATION_FLOOR = -1e-4
@@ -52,10 +52,12 @@ class Scales:
 def survey(problem: Problem) -> tuple[list[Start], Scales]:
     """Runs under constant controls, the most promising first, and the scales that they suggest."""
     shares = (0.4, 0.1, 1.0) if problem.earliest < problem.latest else (1.0,)
+    two_sided = ((problem.low < problem.off) & (problem.off < problem.high)).any()
+    heights = (*LEVELS, -0.3, -0.9) if two_sided else LEVELS if problem.free else LEVELS[:1]
     runs, errors = [], []
     for share in shares:
         end = problem.earliest + share * (problem.latest - problem.earliest)
-        for height in LEVELS if problem.free else LEVELS[:1]:
+        for height in heights:
             try:
                 runs.append(simulated(problem, Schedule.constant(level(problem, height), end)))
             except SolveError as error:
@@ -73,6 +75,7 @@ def survey(problem: Problem) -> tuple[list[Start], Scales]:
     sizes = np.array([np.abs(run.states).max(axis=1) for run in runs])
     least = 1e-2 * np.where(sizes > 0, sizes, np.inf).min(axis=0)
     least = np.where(np.isfinite(least), least, least.min() if np.isfinite(least).any() else 1.0)
+    least = np.where(problem.initial != 0, np.minimum(least, np.abs(problem.initial)), least)
     positive = np.all([run.states.min(axis=1) >= -1e-9 * size for run, size in zip(runs, sizes, strict=True)], axis=0)
     floors = np.where(positive, POPULATION_FLOOR, -np.inf)
     floors[positive & _rooted(problem)] = 0.0
@@ -83,7 +86,7 @@ def survey(problem: Problem) -> tuple[list[Start], Scales]:
             HEADROOM + np.max([run.states.max(axis=1) for run in runs], axis=0)[problem.chart.which]
         )
     cost = runs[0].cost if np.isfinite(runs[0].cost) else 0.0
-    return runs, Scales(least, 1.0, floors, least, LEAST_COST * typical, ceilings).fitted(
+    return runs, Scales(least, 1.0, floors, least, LEAST_COST * typical_cost(problem, runs), ceilings).fitted(
         runs[0].states, cost or typical
     )
 

@@ -1,6 +1,6 @@
 """Controls in which H is linear: sharp switches in place of the elements that average across them."""
 
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,6 +17,8 @@ SHARPNESS = 3e-4
 LEAP, JUNCTION = 0.1, 8
 # Up to this many elements between the two bounds are a blurred switch. More are a singular arc.
 BLUR = 3
+# A control that stays all but on its bound for this share of the horizon, to both sides, has not switched.
+FADE = 0.05
 
 
 def _sides(problem: Problem, j: int, levels: Array) -> Array:
@@ -72,11 +74,19 @@ def sharpened(problem: Problem, extremal: Extremal) -> Schedule:
 
 
 def switching_times(problem: Problem, schedule: Schedule) -> dict[str, tuple[float, ...]]:
-    """When each switching control reaches or leaves a bound."""
+    """When each switching control reaches or leaves a bound, other than by fading towards it."""
     edges = np.unique(schedule.times)
     levels = schedule.at((edges[:-1] + edges[1:]) / 2)
     found = {}
     for j in switching(problem):
-        lengths = [len(list(run)) for _, run in groupby(_sides(problem, j, levels[j]))]
-        found[problem.form.controls[j]] = tuple(edges[np.cumsum(lengths)[:-1]].tolist())
+        sides = _sides(problem, j, levels[j])
+        distance = np.minimum(levels[j] - problem.low[j], problem.high[j] - levels[j]) / (
+            problem.high[j] - problem.low[j]
+        )
+        times = []
+        for k in np.flatnonzero(np.diff(sides)) + 1:
+            near = (edges[1:] > edges[k] - FADE * edges[-1]) & (edges[:-1] < edges[k] + FADE * edges[-1])
+            if sides[k - 1] * sides[k] or distance[near].max() > 5 * ON_BOUND:
+                times.append(float(edges[k]))
+        found[problem.form.controls[j]] = tuple(times)
     return found

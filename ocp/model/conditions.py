@@ -116,7 +116,9 @@ def _minimises(model: Model, name: str, law: Expr, slope: Expr, at: Mapping[str,
     value, push, convexity = evaluate([law, residual, bend], at)
     clipped = ((value == control.low) & (push > 0)) | ((value == control.high) & (push < 0))
     is_a_maximum = np.all(np.broadcast_to(convexity < 0, POINTS)[stationary]) and np.any(stationary)
-    return _holds(stationary | clipped, defined) and stationary.sum() >= 4 and not is_a_maximum
+    # Only a bang-bang law may be on a bound at every point.
+    tested = stationary.sum() >= 4 or not np.any(convexity > 0)
+    return _holds(stationary | clipped, defined) and tested and not is_a_maximum
 
 
 def _unclipped(model: Model, control: Control, law: Expr) -> Expr:

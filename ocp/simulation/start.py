@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from ocp.simulation.integrate import integrate
 from ocp.simulation.policies import with_formulas
 
 TOLERANCE = 1e-6
-# Costs are judged relative to their own size, but not below this share of a constant policy's: the optimum may be 0.
+# Costs are judged relative to their own size, but not below this share of a typical one: the optimum may be 0.
 LEAST_COST = 1e-4
 
 
@@ -58,6 +59,22 @@ def simulated(problem: Problem, schedule: Schedule, more: Array | None = None) -
 
 
 def level(problem: Problem, share: float) -> Array:
-    """The controls a share of the way from off to their farther bound."""
+    """The controls a share of the way from off to their farther bound, or for a negative share, to their nearer one."""
     off = problem.off
-    return off + share * (np.where(problem.high - off >= off - problem.low, problem.high, problem.low) - off)
+    upwards = (problem.high - off >= off - problem.low) == (share >= 0)
+    return off + abs(share) * (np.where(upwards, problem.high, problem.low) - off)
+
+
+def typical_cost(problem: Problem, runs: Sequence[Start]) -> float:
+    """The least cost, other than zero, of these runs, or of constant controls with the states kept where they begin.
+
+    The second is there because every run may grow exponentially, and dwarf the optimum.
+    """
+    costs = [run.cost for run in runs]
+    t = np.linspace(0, problem.latest, 11)[1:-1]
+    for share in (0.0, 0.03):
+        running, final = problem.evaluate(
+            [problem.form.running, problem.form.final], t, problem.initial, level(problem, share)
+        )
+        costs.append(np.abs(running).mean() * problem.latest + abs(final[-1]))
+    return float(min((abs(cost) for cost in costs if cost and np.isfinite(cost)), default=1.0))

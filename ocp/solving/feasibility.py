@@ -36,7 +36,7 @@ def check_initial_state(problem: Problem) -> None:
 
 
 def without_what_nothing_buys(problem: Problem) -> Problem:
-    """With the controls off that a total limit of zero rules out.
+    """With the controls off that nothing depends on, or that a total limit of zero rules out.
 
     Such a limit has no finite multiplier where spending is quadratic, so no optimiser would converge to it.
     """
@@ -53,8 +53,9 @@ def without_what_nothing_buys(problem: Problem) -> Problem:
                 low[used] = high[used] = off[used]
                 continue
         kept.append(i)
-    if len(kept) == len(form.limits):
-        return problem
+    acting = names(*form.exprs)
+    idle = [j for j in problem.free if form.controls[j] not in acting]
+    low[idle] = high[idle] = off[idle]
     form = replace(form, limits=tuple(form.limits[i] for i in kept))
     return replace(problem, form=form, low=low, high=high, bounds=problem.bounds[kept])
 
@@ -70,7 +71,8 @@ def feasible_controls(problem: Problem, settings: Settings) -> Schedule | None:
                 if best and 0 < best.replay.cost - sign * bound < ROUGH_ERROR * best.size:
                     best = _nearest(problem, limit, sign, alone, replace(settings, elements=None))
                 if best and best.replay.cost - sign * bound > 0.1 * FEASIBILITY * best.size:
-                    findings.append(_finding(problem, limit, sign, best.replay.cost, alone))
+                    reached = best.replay.cost if abs(best.replay.cost) > FEASIBILITY * best.size else 0.0
+                    findings.append(_finding(problem, limit, sign, reached, alone))
                 elif best and not limit.equality and (not alone or len(limits) == 1):
                     return best.extremal.schedule
         if findings:

@@ -16,7 +16,7 @@ def fixed_policy(problem: Problem) -> Solution:
     if model.horizon.free:
         notes.append(f"The horizon is free, and this run goes to its upper bound, {problem.latest:g}.")
     if any(model.controls[name].low < model.controls[name].high for name in problem.policy.optimised):
-        notes.append("A limit of zero leaves nothing to optimise.")
+        notes.append("Nothing is left to optimise: these controls have no effect, or a limit of zero rules them out.")
     schedule = with_formulas(model, problem.policy, Schedule.constant(problem.low, problem.latest))
     return _simulated(model, problem.policy.name, schedule, notes)
 

@@ -123,7 +123,7 @@ def simulate(
         return _raising(failure(model, problem.policy.name if schedule is None else "schedule", str(error)))
 
 
-def preload(verify: bool = True) -> None:
+def preload() -> None:
     """Import the solvers now, so that forked workers inherit them."""
     importlib.import_module("ocp.solving.verdict")
     importlib.import_module("ocp.collocation.ipopt").load()

@@ -14,7 +14,7 @@ from ocp.simulation.breaks import breaks
 from ocp.simulation.extremal import Extremal, element_times
 from ocp.simulation.mesh import first_mesh, remeshed, splits
 from ocp.simulation.residuals import residuals
-from ocp.simulation.start import LEAST_COST, Start, level, simulated
+from ocp.simulation.start import LEAST_COST, Start, level, simulated, typical_cost
 from ocp.sweep.iterate import Iterate, Penalty, Sweeper
 from ocp.sweep.laws import Laws
 from ocp.sweep.passes import Diverged
@@ -51,8 +51,7 @@ def sweep(problem: Problem, rules: Laws, deadline: float, height: float = 0.0) -
     assert isinstance(guess, Start)
     fixed = breaks(problem, end)
     edges = first_mesh(guess.times, guess.states, fixed)
-    typical = abs(guess.cost or simulated(problem, Schedule.constant(level(problem, 0.03), end)).cost)
-    least = LEAST_COST * (typical or 1.0)
+    least = LEAST_COST * typical_cost(problem, [guess])
     penalty = Penalty(*np.zeros((2, len(problem.bounds))))
     # A target at the end makes the sweep a shooting method, which either arrives soon or not at all.
     targeted = any(limit.kind == "final" for limit in problem.form.limits)

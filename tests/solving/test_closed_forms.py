@@ -95,6 +95,12 @@ def test_singular_arc_has_no_chatter(line):
     assert np.abs(np.diff(solution.trajectory.u)).sum() < 1.1
 
 
+def test_singular_arc_that_fades_towards_a_bound_is_no_switch(line):
+    # x = 1 - exp(-t) needs u = exp(-t), which never reaches zero.
+    solution = ocp.solve(line(horizon=10, controls={"u": [0, 2]}, cost={"burden": "(x - 1 + exp(-t))^2 + 1e-3"}))
+    assert solution.switches["u"] == ()
+
+
 def test_investment_switches_once(line):
     model = line(
         horizon=3, states={"x": 1}, controls={"u": [0, 1]}, equations={"x": "u*x"}, cost={"burden": "(u - 1)*x"}
@@ -203,8 +209,8 @@ def test_state_that_constant_controls_keep_positive_may_turn_negative(line):
 
 
 def test_more_starts_find_the_deeper_of_two_wells(line):
-    model = line(controls={"u": [-2, 2]}, cost={"spending": "0.01*u^2", "final": "(x^2 - 1)^2 + 0.3*x"})
-    x = brentq(lambda x: 0.02 * x + 4 * x * (x * x - 1) + 0.3, -2, -0.8)
-    solution = ocp.solve(model, starts=6, verify=False)
-    assert solution.cost == pytest.approx(0.01 * x * x + (x * x - 1) ** 2 + 0.3 * x, rel=1e-6)
+    model = line(controls={"u": [0, 1]}, cost={"spending": "u^2", "final": "-2*exp(-((x - 0.65)/0.1)^2)"})
+    x = brentq(lambda x: 2 * x + 400 * (x - 0.65) * math.exp(-100 * (x - 0.65) ** 2), 0.6, 0.65)
+    solution = ocp.solve(model, starts=8, verify=False)
+    assert solution.cost == pytest.approx(x * x - 2 * math.exp(-100 * (x - 0.65) ** 2), rel=1e-6)
     assert "beat the first" in solution.notes[-1]

@@ -6,6 +6,7 @@ import pytest
 import ocp
 from ocp.collocation.transcription import Transcription
 from ocp.model.schedule import Schedule
+from ocp.solving.solve import attempt
 
 
 def spoil(monkeypatch, change):
@@ -56,9 +57,10 @@ def test_consistent_answer_to_a_narrower_problem_is_caught(sir, monkeypatch, spe
 
 def test_ipopt_starts_again_where_the_sweep_finds_a_lower_cost(line):
     # Two wells: the best constant start lies in the shallow one, and the slope at u = 0 leads to the deep one.
-    model = line(controls={"u": [-1.5, 1.6]}, cost={"spending": "0.5*u^2", "final": "(x^2 - 1.5)^2/4 + 0.05*x"})
+    wells = "-exp(-((x - 0.9)/0.05)^2) - 2*exp(-((x - 0.15)/0.07)^2)"
+    model = line(controls={"u": [0, 1]}, cost={"spending": "u^2/2", "final": wells})
     alone, both = ocp.solve(model, verify=False), ocp.solve(model)
-    assert alone.trajectory.x.iloc[-1] > 0 > both.trajectory.x.iloc[-1]
+    assert (alone.trajectory.x.iloc[-1], both.trajectory.x.iloc[-1]) == pytest.approx((0.9, 0.15), abs=0.01)
     assert both.verdict == "verified"
     assert "started again" in both.notes[0]
 
@@ -90,3 +92,16 @@ def test_exported_schedule_gives_the_reported_cost(sir, tmp_path):
 def test_bad_options_are_refused(line, options):
     with pytest.raises(ocp.InputError, match=next(iter(options))):
         ocp.solve(line(), **options)
+
+
+@pytest.mark.parametrize("horizon", [10, 30])
+def test_runs_that_all_explode_do_not_make_a_poor_answer_look_accurate(line, horizon):
+    # The Riccati solution tends to 1 + sqrt(2). Over the longer horizon no schedule can be replayed to that.
+    model = line(horizon=horizon, states={"x": 1}, equations={"x": "x + u"}, cost={"burden": "x^2 + u^2"})
+    solution = attempt(model, time_limit=5 if horizon == 30 else None)
+    assert solution.cost == pytest.approx(1 + 2**0.5, rel=1e-5) or (horizon, solution.verdict) == (30, "failed")
+
+
+def test_control_that_nothing_depends_on_stays_off(line):
+    solution = ocp.solve(line(controls={"u": [-1, 1], "v": [0, 1]}, cost={"burden": "(x - 1)^2 + u^2"}))
+    assert (solution.verdict, solution.trajectory.v.max()) == ("verified", 0)
