@@ -53,10 +53,6 @@ class Optimum:
     def replay_gap(self) -> float:
         return abs(self.replay.cost - self.extremal.cost) / self.size
 
-    @property
-    def mesh_error(self) -> float:
-        return float(self.residuals.cost.sum()) / self.size
-
 
 def optimise(problem: Problem, guess: Start | Extremal, scales: Scales, settings: Settings) -> Optimum:
     """The last answer that IPOPT converged to. Whether it is good enough is for the verdict to say."""

@@ -29,6 +29,7 @@ DESCENT = 1e-7
 MESH_ERROR = 1e-6
 EXCESS = 1e-6
 MESHES = 7
+PATIENCE = 8
 MOST_ELEMENTS = 1024
 
 
@@ -104,10 +105,19 @@ def _settled(current: Iterate, least: float, deadline: float, patient: bool) -> 
         return saving <= DESCENT and (iterate.change <= CHANGE or saving <= 1e-3 * DESCENT)
 
     current = accelerated(current, done, 40 if exact else 150, deadline)
-    for _ in range(3 if patient else 1):
-        if exact and not done(current) and current.size:
-            current = quasi_newton(current, done, 300 if patient else 60, deadline)
-            current = accelerated(current, done, 20, deadline)
+    gain = np.inf
+    for cycle in range(PATIENCE if patient else 1):
+        # After three cycles it goes on only while it closes in on the cost.
+        if (
+            not exact
+            or done(current)
+            or not current.size
+            or (cycle >= 3 and not 0 < gain < 100 * DESCENT * current.size)
+        ):
+            break
+        before = current.merit
+        current = accelerated(quasi_newton(current, done, 300 if patient else 60, deadline), done, 30, deadline)
+        gain = before - current.merit
     return current, done(current)
 
 
