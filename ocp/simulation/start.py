@@ -14,7 +14,7 @@ from ocp.simulation.breaks import merged
 from ocp.simulation.integrate import integrate
 from ocp.simulation.policies import with_formulas
 
-TOLERANCE = 1e-6
+TOLERANCE = 3e-5
 # Costs are judged relative to their own size, but not below this share of a typical one: the optimum may be 0.
 LEAST_COST = 1e-4
 
