@@ -39,7 +39,7 @@ def integrate(model: Model, rates: Sequence[Expr], schedule: Schedule, times: Ar
             continue
         except (ArithmeticError, ValueError):
             break
-    raise SolveError(_diagnosis(model, field))
+    raise SolveError(_diagnosis(model, field, digits=6 if tolerance < 1e-8 else 3))
 
 
 def _run(model: Model, field: "_Field", schedule: Schedule, times: Array, tolerance: float, negligible: float) -> Array:
@@ -156,13 +156,13 @@ class _Field:
         return matrix
 
 
-def _diagnosis(model: Model, field: _Field) -> str:
-    """Which formula failed, when and why."""
+def _diagnosis(model: Model, field: _Field, digits: int) -> str:
+    """Which formula failed, why, and when, to the digits that the run can vouch for."""
     t, x, u = field.last
     x = x or [state.value for state in model.states.values()]
     at: dict[str, Any] = {"t": t, **model.values, **dict(zip(model.states, x, strict=True))}
     at.update(zip(model.controls, u or field.schedule.values[:, 0], strict=True))
-    when = f"at t = {0 if t <= INSTANT * field.schedule.end else t:.6g}"
+    when = f"at t = {0 if t <= INSTANT * field.schedule.end else float(f'{t:.{digits}g}'):g}"
     cost = model.cost
     formulas = [*model.definitions.values(), *model.equations.values(), cost.burden, cost.spending]
     used = set(walk(field.rates))
