@@ -26,7 +26,7 @@ class Layout:
 def layout(problem: Problem, edges: Array, breaks: Array) -> Layout:
     elements = np.arange(len(edges) - 1)
     continuous = elements + np.cumsum(np.isin(edges[:-1], breaks[1:]))
-    switching = tuple(j for j in problem.linear if j not in problem.holds)
+    switching = tuple(problem.switching)
     first, last = [], []
     for j in range(len(problem.low)):
         if j in problem.holds:

@@ -9,7 +9,7 @@ import numpy as np
 from ocp.collocation import kinks
 from ocp.collocation.one_mesh import NotConverged, Settings, simulation_of, solve_on_mesh
 from ocp.collocation.scaling import Scales
-from ocp.collocation.switches import blurred, sharpened, switching
+from ocp.collocation.switches import blurred, sharpened
 from ocp.model import limits
 from ocp.model.numeric import Array
 from ocp.model.problem import Problem
@@ -132,7 +132,7 @@ def _replayed(problem: Problem, extremal: Extremal, errors: Residuals, size: flo
         return Optimum(problem, extremal, replay(problem.model, full), errors, size)
 
     optimum = played(sharpened(problem, extremal))
-    if switching(problem) and _pieces_by_replay(optimum) is not None:
+    if problem.switching and _pieces_by_replay(optimum) is not None:
         plain = played(extremal.schedule)
         return plain if _pieces_by_replay(plain) is None else optimum
     return optimum

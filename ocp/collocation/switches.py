@@ -33,15 +33,11 @@ def _crossings(sides: Array) -> list[tuple[int, int]]:
     return [(a, b) for a, b in pairwise(on) if sides[a] != sides[b] and b - a <= BLUR + 1]
 
 
-def switching(problem: Problem) -> list[int]:
-    return [j for j in problem.linear if j not in problem.holds]
-
-
 def blurred(problem: Problem, extremal: Extremal) -> Array:
     """For each element, by how many times it is too long to place a switch in it or beside it."""
     lengths = np.diff(extremal.edges) / (SHARPNESS * extremal.edges[-1])
     excess = np.zeros(len(lengths))
-    for j in switching(problem):
+    for j in problem.switching:
         levels = extremal.controls[j, :, 0]
         leaps = np.abs(np.diff(levels)) > LEAP * (problem.high[j] - problem.low[j])
         excess = np.maximum(excess, (np.append(leaps, False) | np.append(False, leaps)) * lengths / JUNCTION)
@@ -55,7 +51,7 @@ def sharpened(problem: Problem, extremal: Extremal) -> Schedule:
     """The schedule with each blurred switch made one jump, timed to keep the control's integral."""
     edges, schedule = extremal.edges, extremal.schedule
     steps = {}
-    for j in switching(problem):
+    for j in problem.switching:
         levels, ends = extremal.controls[j, :, 0].copy(), edges.copy()
         sides = _sides(problem, j, levels)
         levels[sides < 0], levels[sides > 0] = problem.low[j], problem.high[j]
@@ -78,7 +74,7 @@ def switching_times(problem: Problem, schedule: Schedule) -> dict[str, tuple[flo
     edges = np.unique(schedule.times)
     levels = schedule.at((edges[:-1] + edges[1:]) / 2)
     found = {}
-    for j in switching(problem):
+    for j in problem.switching:
         sides = _sides(problem, j, levels[j])
         distance = np.minimum(levels[j] - problem.low[j], problem.high[j] - levels[j]) / (
             problem.high[j] - problem.low[j]

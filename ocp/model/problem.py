@@ -145,6 +145,11 @@ class Problem:
         bends = evaluate([derivative(s, form.controls[j]) for j, s in zip(self.free, slopes, strict=True)], at)
         return [j for j, bend in zip(self.free, bends, strict=True) if not np.any(bend > 0)]
 
+    @property
+    def switching(self) -> list[int]:
+        """The linear controls that are not held, and so may switch at any time."""
+        return [j for j in self.linear if j not in self.holds]
+
     def evaluate(self, exprs: Sequence[Expr], t: Any, x: Any, u: Any = (), costates: Any = (), mu: Any = ()) -> Array:
         """The expressions at many points, one row each. The points have the shape of `t`."""
         form = self.form

@@ -38,7 +38,7 @@ def obstacle(problem: Problem) -> str | None:
         return "the horizon is free"
     if any(limit.kind == "peak" for limit in problem.form.limits):
         return "the cost has a peak"
-    linear = [problem.form.controls[j] for j in problem.linear if j not in problem.holds]
+    linear = [problem.form.controls[j] for j in problem.switching]
     if linear:
         return f"the Hamiltonian is not strictly convex in {', '.join(linear)}, so it gives no control law"
     return None
