@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ocp.collocation.layout import layout
 from ocp.collocation.scaling import Scales
 from ocp.collocation.transcription import OBJECTIVE, transcription
 from ocp.errors import SolveError
-from ocp.model.problem import Problem
 from ocp.model.schedule import Schedule
-from ocp.simulation.breaks import breaks, merged
-from ocp.simulation.start import Start, simulated
-from ocp.sweep.iterate import Penalty, Sweeper
-from ocp.sweep.laws import laws, obstacle
+from ocp.optimality.layout import breaks, layout
+from ocp.optimality.problem import Problem
+from ocp.optimality.start import Start, simulated
+from ocp.simulation.breaks import merged
+from ocp.sweep.first_order.iterate import Penalty, Sweeper
+from ocp.sweep.laws import has_laws, laws
 from ocp.sweep.passes import Diverged
 
 ELEMENTS = 100
@@ -39,7 +39,7 @@ def _uniform(problem: Problem) -> np.ndarray:
 
 def half_and_half(problem: Problem) -> Schedule | None:
     """Average the old and new controls until they change by under 1e-3, for at most 200 sweeps."""
-    if obstacle(problem) or problem.form.limits:
+    if not has_laws(problem) or problem.form.limits:
         return None
     sweeper = Sweeper(problem, laws(problem, ()), _uniform(problem), Penalty(np.zeros(0), np.zeros(0)))
     try:
@@ -60,6 +60,6 @@ def plain_collocation(problem: Problem) -> Schedule | None:
     edges, ones = _uniform(problem), np.ones(len(problem.initial))
     schedule = Schedule.constant((problem.low + problem.high) / 2, problem.latest)
     start = Start(schedule, schedule.times, np.outer(problem.initial, [1, 1]), 0.0, 0.0)
-    built = transcription(problem.form, layout(problem, edges, breaks(problem, problem.latest)))
-    built.load(problem, edges, 0.0, start, Scales(ones, OBJECTIVE, -np.inf * ones, ones, 0.0))
+    built = transcription(problem.form, layout(problem, edges))
+    built.load(problem, edges, start, Scales(ones, OBJECTIVE, -np.inf * ones, ones))
     return built.read().schedule if built.program.solve(IPOPT_DEFAULTS, "bundled", built.pyomo.dual).converged else None

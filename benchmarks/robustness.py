@@ -1,9 +1,10 @@
-"""The share of each verdict on random variants, beside two textbook methods.
+"""The share of each verdict on random problems, beside an independent bound and two textbook methods.
 
-python benchmarks/robustness.py [--variants 300] [--outside 70] [--seed 0] [--jobs 2] [--no-baselines]
+python benchmarks/robustness.py [--planners 200] [--variants 300] [--outside 70] [--seed 0] [--jobs 2] [--no-baselines]
 """
 
 import argparse
+import math
 import os
 import sys
 import time
@@ -14,10 +15,13 @@ from statistics import median
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from baselines import half_and_half, plain_collocation
+from bounds import bound
+from planners import planners
 from variants import variants
 
+from ocp import Model
 from ocp.errors import SolveError
-from ocp.model.problem import formulate
+from ocp.optimality.problem import formulate
 from ocp.simulation.replay import replay
 from ocp.solving.solution import AGREEMENT
 from ocp.solving.solve import attempt
@@ -45,7 +49,6 @@ def run(task):
     best = min((cost for cost in (solution.cost, *costs.values()) if cost is not None), default=None)
     beaten = solution.cost is not None and best < solution.cost - AGREEMENT * abs(solution.cost)
     marks = [solution.verdict] + ["beaten by another method"] * beaten
-    marks += ["needed recovery"] * any("first attempt failed" in note for note in solution.notes)
     marks += [name for name in BASELINES if costs.get(name) is not None and costs[name] - best <= NEAR * abs(best)]
     if beaten or solution.verdict == "failed" or (solution.verdict == "checked" and model.epidemic):
         print(
@@ -56,12 +59,35 @@ def run(task):
     return marks, seconds
 
 
+def run_planner(tables: dict) -> tuple[list[str], float]:
+    started = time.process_time()
+    solution = attempt(Model.from_dict(tables), ipopt="bundled")
+    seconds, highest = time.process_time() - started, bound(tables)
+    beaten = solution.cost is not None and highest < solution.cost - NEAR * abs(solution.cost)
+    marks = [solution.verdict] + ["beaten by the bound"] * beaten + ["without a bound"] * (highest == math.inf)
+    if marks != ["verified"]:
+        print(f"{tables['title']}: {marks} {solution.cost} against {highest}", *solution.notes, file=sys.stderr)
+    return marks, seconds
+
+
+def report(title: str, results: list[tuple[list[str], float]], rows: list[str]) -> None:
+    marks, seconds = Counter(mark for found, _ in results for mark in found), [s for _, s in results]
+    print(f"{len(results)} {title}: median {median(seconds):.1f} s, longest {max(seconds):.0f} s")
+    for mark in ["verified", "checked", "failed", *rows]:
+        label = f"{mark} finds the optimum" if mark in BASELINES else mark
+        print(f"  {label:42}{marks[mark]:4}  {marks[mark] / len(results):6.1%}", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in (("variants", 300), ("outside", 70), ("seed", 0), ("jobs", os.cpu_count())):
+    for name, default in (("planners", 200), ("variants", 300), ("outside", 70), ("seed", 0), ("jobs", os.cpu_count())):
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--baselines", action=argparse.BooleanOptionalAction, default=True)
     options = parser.parse_args()
+    if options.planners:
+        with ProcessPoolExecutor(options.jobs) as pool:
+            results = list(pool.map(run_planner, planners(options.planners, options.seed)))
+        report("planners' problems", results, ["beaten by the bound", "without a bound"])
     for title, count, outside in (
         ("bundled models", options.variants, False),
         ("outside problems", options.outside, True),
@@ -70,12 +96,9 @@ def main():
             continue
         with ProcessPoolExecutor(options.jobs) as pool:
             results = list(pool.map(run, [(v, options.baselines) for v in variants(count, options.seed, outside)]))
-        marks, seconds = Counter(mark for found, _ in results for mark in found), [s for _, s in results]
-        print(f"{count} variants of the {title}: median {median(seconds):.1f} s, longest {max(seconds):.0f} s")
-        rows = ["verified", "checked", "failed", "needed recovery", "beaten by another method"]
-        for mark in [*rows, *(BASELINES if options.baselines else ())]:
-            label = f"{mark} finds the optimum" if mark in BASELINES else mark
-            print(f"  {label:42}{marks[mark]:4}  {marks[mark] / count:6.1%}", flush=True)
+        report(
+            f"variants of the {title}", results, ["beaten by another method", *(BASELINES if options.baselines else ())]
+        )
 
 
 if __name__ == "__main__":

@@ -56,6 +56,7 @@ def integrate(
     tolerance: float,
     depth: Any = 1e-6,
     peaks: Sequence[int] = (),
+    stops: Array | None = None,
     steps: int = 20_000,
     settled: Callable[[Array, Array, Array, Array], Array] | None = None,
 ) -> Flow:
@@ -63,6 +64,7 @@ def integrate(
 
     The error is relative until a state falls to `depth` times its largest size so far. `peaks` lists the rows whose
     highest value is wanted. `settled(columns, states, rates, sizes)` may end columns early.
+    No step passes one of a column's `stops`, which are times as (stop, column).
     """
     exprs, count = tuple(rates.values()), start.shape[1]
     given = tuple(sorted(names(*exprs) - {"t", *rates}))
@@ -95,6 +97,9 @@ def integrate(
             if not len(columns):
                 break
             h = np.minimum(h, end / _STEPS_UNDER_FORCING) if drift else h
+            if stops is not None:
+                ahead = stops[:, columns] - t
+                h = np.minimum(h, np.where(ahead > 1e-11 * end, ahead, np.inf).min(axis=0, initial=np.inf))
             last = t + 1.001 * h >= end
             h = np.where(last, end - t, h)
             solve = factorise(1 / (_GAMMA * h), t, y, p)

@@ -64,7 +64,9 @@ def compare(model: Model, policies: str | None, output: Output, **others: Any) -
     failures = [solution for solution in comparison.solutions.values() if solution.verdict == "failed"]
     for solution in failures:
         note(f"Policy {solution.policy} failed. {' '.join(solution.notes)}", "Error", "red")
-    output.emit(comparison, failed=bool(failures), write=len(failures) < len(comparison.solutions))
+    output.emit(
+        comparison, failed=bool(failures), write=any(s.course or s.best_found for s in comparison.solutions.values())
+    )
 
 
 @click.command(short_help="Compare policies over a grid of values.")
@@ -100,8 +102,8 @@ def _emit_solution(output: Output, label: str, compute: Callable[[], Solution], 
         with working(label):
             solution = compute()
     except SolveError as error:
-        if error.solution is not None and output.as_json:
-            output.emit(error.solution, write=False)
+        if error.solution is not None:
+            output.keep_failure(error.solution, **asked)
         raise
     output.emit(solution, **asked)
 

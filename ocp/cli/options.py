@@ -83,14 +83,15 @@ def worker_options(command: Command) -> Command:
 
 
 def solver_options(command: Command) -> Command:
-    """The command gets `verify`, `elements`, `starts`, `time_limit` and `ipopt`, as `ocp.solve` takes them."""
+    """The command gets `verify`, `elements`, `starts`, `local`, `time_limit` and `ipopt`, as `ocp.solve` takes them."""
     return _with(
         command,
         click.option("--verify/--no-verify", default=True, help="Check each optimum by the sweep. [default: verify]"),
         click.option("--elements", type=click.IntRange(1), metavar="N", help="Fix the mesh at this many elements."),
         click.option(
-            "--starts", type=click.IntRange(1), default=1, metavar="N", help="Keep the best of N starting points."
+            "--starts", type=click.IntRange(1), default=1, metavar="N", help="Add N - 1 random starts to the search."
         ),
+        click.option("--local", is_flag=True, help="Skip the search for other strategies: quicker, and less sure."),
         click.option("--time-limit", type=float, metavar="SECONDS", help="Give up on a solve after this long."),
         click.option("--ipopt", type=click.Choice(["cyipopt", "bundled"]), help="Which IPOPT to use."),
     )

@@ -13,6 +13,7 @@ from ocp.errors import InputError
 
 if TYPE_CHECKING:
     from ocp.result import Result
+    from ocp.solving.solution import Solution
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,13 @@ class Output:
             check_folder(out)
         return Output(out, figures, as_json, every)
 
-    def emit(self, result: Result, *, failed: bool = False, write: bool = True, **options: Any) -> None:
+    def keep_failure(self, solution: Solution, **options: Any) -> None:
+        """The error itself says why it failed. Files are written only if there is a plan to put in them."""
+        self.emit(solution, write=solution.best_found is not None, text=False, **options)
+
+    def emit(
+        self, result: Result, *, failed: bool = False, write: bool = True, text: bool = True, **options: Any
+    ) -> None:
         """Print the result, write it if --out was given, and exit 1 if it `failed`.
 
         `options` go into run.json, for a result that does not know what was asked for.
@@ -51,7 +58,7 @@ class Output:
         try:
             if self.as_json:
                 click.echo(json.dumps(strict(result.to_dict()), indent=2, allow_nan=False))
-            elif document is not None:
+            elif document is not None and text:
                 from ocp.cli.terminal import print_document
 
                 print_document(document)

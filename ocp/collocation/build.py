@@ -25,11 +25,12 @@ from pyomo.core import (
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.dae.plugins.colloc import Collocation_Discretization_Transformation
 
-from ocp.collocation.layout import Layout
-from ocp.model.expression import hoisted, names
+from ocp import clock
+from ocp.model.expression import hoisted
 from ocp.model.numeric import generated
-from ocp.model.problem import Form, Limit
-from ocp.simulation.extremal import NODES, WEIGHTS
+from ocp.optimality.extremal import NODES, WEIGHTS
+from ocp.optimality.layout import Layout
+from ocp.optimality.problem import Form
 
 # An `always` equality may repeat itself, as on held controls. As a narrow band it cannot overdetermine the problem.
 BAND = 1e-9
@@ -44,10 +45,12 @@ _FUNCTIONS = {
 }
 
 
-def build(form: Form, layout: Layout) -> Any:
+def build(form: Form, layout: Layout, signals: Sequence[str] = ()) -> Any:
+    """`signals` are names in the form that stand for functions of time. Each gets a Param at every point."""
     with PauseGC():
         m = _variables(form, layout)
-        _equations(m, form, layout)
+        m.signal = Param(signals, range(4 * layout.count), mutable=True, initialize=1.0)
+        _equations(m, form, layout, signals)
     return m
 
 
@@ -58,7 +61,7 @@ def _variables(form: Form, layout: Layout) -> Any:
     m.dx = DerivativeVar(m.x, wrt=m.t)
     Collocation_Discretization_Transformation().apply_to(m, nfe=layout.count, ncp=3, scheme="LAGRANGE-RADAU")
     m.u = Var([(name, i) for name, last in zip(form.controls, layout.last, strict=True) for i in range(last[-1] + 1)])
-    m.change = Var([(form.controls[j], k) for j in layout.switching for k in range(1, layout.count)])
+    m.change = Var([(form.controls[j], k) for j in layout.switching for k in range(1, layout.last[j][-1] + 1)])
     m.above, m.below, m.corners = VarList(bounds=(0, None)), VarList(bounds=(0, None)), ConstraintList()
     m._kinks = []
     m.peak = Var()
@@ -107,13 +110,13 @@ def _lifted(m: Any, z: Any, width: Any) -> Any:
     return (above + below) / 2
 
 
-def _formulas(m: Any, form: Form) -> tuple[Any, Any, Any]:
+def _formulas(m: Any, form: Form, signals: Sequence[str]) -> tuple[Any, Any, Any]:
     """Functions that give, as Pyomo expressions, the constants, the formulas along the way, and those at the end."""
     along = [*form.rates, form.running, *(limit.expr for limit in form.limits if limit.kind != "final")]
     at_end = [form.final, *(limit.expr for limit in form.limits if limit.kind == "final")]
-    invariants, outputs = hoisted([*along, *at_end], ("t", *form.states, *form.controls))
+    invariants, outputs = hoisted([*along, *at_end], ("t", *signals, *form.states, *form.controls))
     functions = {**_FUNCTIONS, "hypot": partial(_lifted, m)}
-    groups = (tuple(invariants), ("t",), form.states, form.controls)
+    groups = (tuple(invariants), ("t", *signals), form.states, form.controls)
     return (
         generated(list(invariants.values()), (form.parameters,), _FUNCTIONS),
         generated(outputs[: len(along)], groups, functions),
@@ -121,18 +124,19 @@ def _formulas(m: Any, form: Form) -> tuple[Any, Any, Any]:
     )
 
 
-def _equations(m: Any, form: Form, layout: Layout) -> None:
-    invariants, along, at_end = _formulas(m, form)
+def _equations(m: Any, form: Form, layout: Layout, signals: Sequence[str]) -> None:
+    invariants, along, at_end = _formulas(m, form, signals)
     constants = invariants([m.parameter[name] for name in form.parameters])
     running = [(i, limit) for i, limit in enumerate(form.limits) if limit.kind != "final"]
-    stages = {i: _stages_of(limit, form, layout) for i, limit in running if limit.pointwise}
+    stages = {i: layout.points_of(limit, form.controls_in(limit)) for i, limit in running if limit.pointwise}
     dynamics, pointwise, cost = {}, {}, []
     integrals: dict[int, list[Any]] = {i: [] for i, limit in running if limit.kind == "total"}
     for k in range(layout.count):
+        clock.check()
         h = m.length[k] + m.length_drift[k] * (m.stretch - 1) if layout.free_horizon else m.length[k]
-        for stage in range(0 if any(0 in chosen[k] for chosen in stages.values()) else 1, 4):
+        for stage in range(0 if any(chosen[k, 0] for chosen in stages.values()) else 1, 4):
             time, x, u = point(m, form, layout, k, stage)
-            values = along(constants, (time,), x, u)
+            values = along(constants, (time, *(m.signal[name, 4 * k + stage] for name in signals)), x, u)
             if stage:
                 t, weight = m.t.at(3 * k + stage + 1), float(WEIGHTS[stage - 1])
                 for name, rate in zip(form.states, values, strict=False):
@@ -142,12 +146,12 @@ def _equations(m: Any, form: Form, layout: Layout) -> None:
             for (i, limit), level in zip(running, values[len(x) + 1 :], strict=True):
                 if limit.kind == "total" and stage:
                     integrals[i].append(weight * (level * h / m.limit_scale[i]))
-                elif limit.pointwise and stage in stages[i][k]:
+                elif limit.pointwise and stages[i][k, stage]:
                     bound = m.peak if limit.kind == "peak" else m.limit[i]
                     pointwise[i, k, stage] = (-BAND if limit.equality else None, level / m.limit_scale[i] - bound, BAND)
 
     time, x, u = point(m, form, layout, layout.count - 1, 3)
-    final, *ends = at_end(constants, (time,), x, u)
+    final, *ends = at_end(constants, (time, *(m.signal[name, 4 * layout.count - 1] for name in signals)), x, u)
     cost.append(final / m.cost_scale)
     cost += [m.peak * m.limit_scale[i] / m.cost_scale for i, limit in running if limit.kind == "peak"]
     bodies = {i: quicksum(parts) for i, parts in integrals.items()}
@@ -163,20 +167,6 @@ def _equations(m: Any, form: Form, layout: Layout) -> None:
         m.add_component(name, Constraint(list(rows), rule=rows))
     m.scaled_cost = Expression(expr=quicksum(cost))
     m.objective = Objective(expr=m.scaled_cost + quicksum(m.change_penalty[n] * m.change[n, k] for n, k in m.change))
-
-
-def _stages_of(limit: Limit, form: Form, layout: Layout) -> list[Sequence[int]]:
-    """For each element, where a pointwise limit is imposed. Its start counts only if a control jumps there."""
-    used = names(limit.expr)
-    involved = [j for j, name in enumerate(form.controls) if name in used]
-    stages: list[Sequence[int]] = []
-    for k in range(layout.count):
-        jumps = [j for j in involved if k == 0 or layout.first[j][k] != layout.last[j][k - 1]]
-        if limit.equality:
-            stages.append((0, 3) if any(layout.first[j][k] != layout.last[j][k] for j in jumps) else (3,))
-        else:
-            stages.append((0, 1, 2, 3) if jumps or (k == 0 and limit.kind == "peak") else (1, 2, 3))
-    return stages
 
 
 def add_views(m: Any, form: Form, layout: Layout) -> None:

@@ -12,11 +12,13 @@ import numpy as np
 
 from ocp.model.expression import TIME, node, substitute, symbol
 from ocp.model.numeric import Array
-from ocp.model.problem import Problem
-from ocp.simulation.extremal import WITH_START, Extremal, element_times
-from ocp.simulation.start import Start
+from ocp.optimality.extremal import WITH_START, Extremal, element_times
+from ocp.optimality.problem import Problem
+from ocp.optimality.start import Start
 
 DECADES = 3
+# After a rise by this many decades, logarithms are the surer choice.
+REGROWTH = 4
 # A state that starts at zero has an offset added, which fades over this share of the horizon.
 FADING = 2e-3
 # The simulation resolves nothing below this share of a state's size.
@@ -29,7 +31,6 @@ PIECES = 16
 class Logarithms:
     """x = size exp(z) - offset exp(-t/fading), for the states at `which`."""
 
-    original: Problem
     which: list[int]
     sizes: Array
     offsets: Array
@@ -54,6 +55,15 @@ class Logarithms:
         return replace(extremal, edges=edges, states=x, controls=controls, costates=costates, impulses=impulses)
 
 
+def regrows(problem: Problem, run: Start) -> bool:
+    """Whether a state that this problem has in logarithms rises by many decades in the run, past its first moments."""
+    assert problem.chart
+    x = run.states[problem.chart.which][:, run.times >= 10 * FADING * run.times[-1]]
+    later = np.maximum.accumulate(x[:, ::-1], axis=1)[:, ::-1]
+    matters = later > 10.0**-REGROWTH * run.states[problem.chart.which].max(axis=1, keepdims=True)
+    return bool((matters & (x < 10.0**-REGROWTH * later)).any())
+
+
 def in_logarithms(problem: Problem, runs: Sequence[Start]) -> Problem | None:
     """None unless some state is positive in all these runs and spans decades in one of them."""
     fading = FADING * min(run.schedule.end for run in runs)
@@ -65,7 +75,7 @@ def in_logarithms(problem: Problem, runs: Sequence[Start]) -> Problem | None:
     if not which:
         return None
     offsets = np.where(problem.initial > 0, 0.0, early.max(axis=0))[which]
-    chart = Logarithms(problem, which, problem.initial[which] + offsets, offsets, fading)
+    chart = Logarithms(which, problem.initial[which] + offsets, offsets, fading)
 
     form = problem.form
     names = [form.states[i] for i in which]
@@ -84,4 +94,5 @@ def in_logarithms(problem: Problem, runs: Sequence[Start]) -> Problem | None:
         values=(*problem.values, *chart.sizes.tolist(), *offsets.tolist(), fading),
         initial=chart.from_model(np.array(0.0), problem.initial),
         chart=chart,
+        derived_from=problem.original,
     )

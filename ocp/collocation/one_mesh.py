@@ -1,23 +1,29 @@
 """IPOPT's answer on one mesh."""
 
 import logging
-import time
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ocp.collocation.layout import layout
-from ocp.collocation.scaling import Scales
-from ocp.collocation.transcription import transcription
-from ocp.errors import SolveError
+from ocp import clock
+from ocp.collocation.ipopt import Outcome
+from ocp.collocation.scaling import scales_of
+from ocp.collocation.transcription import Transcription, transcription
 from ocp.model.numeric import Array
-from ocp.model.problem import Problem
-from ocp.simulation.breaks import breaks
-from ocp.simulation.extremal import Extremal, element_times
-from ocp.simulation.start import Start, simulated
+from ocp.optimality import kinks
+from ocp.optimality.extremal import Extremal, element_times
+from ocp.optimality.layout import layout
+from ocp.optimality.problem import Problem
+from ocp.optimality.refinement.loop import Guess, NotConverged
+from ocp.optimality.sizes import Yardstick
+from ocp.optimality.start import Start, simulated
 
 _log = logging.getLogger("ocp")
 
+# From the answer on another mesh, with its multipliers.
 WARM = {
     "warm_start_init_point": "yes",
     "mu_init": 1e-7,
@@ -28,68 +34,82 @@ WARM = {
     "warm_start_mult_bound_push": 1e-7,
     "max_iter": 60,
 }
-NEAR = {"mu_init": 1e-4, "max_iter": 500}
+# From a plan that is nearly optimal. A larger barrier would push it out of its valley, to another strategy.
+NEAR = {
+    "mu_init": 1e-4,
+    "mu_strategy": "adaptive",
+    "mu_max": 1e-4,
+    "bound_mult_init_method": "mu-based",
+    "slack_bound_push": 1e-3,
+    "slack_bound_frac": 1e-3,
+    "max_iter": 500,
+}
+# From the answer on another mesh, where spells of a switching control may have to form, part and move.
+ROOMY = {**NEAR, "mu_max": 1e-3}
+# From anywhere, with the program's defaults.
+COLD: dict[str, Any] = {}
 
 
-@dataclass(frozen=True)
-class Settings:
-    """`elements` fixes the count of elements, `density` multiplies the first mesh's, and `options` go to IPOPT.
+class Collocator:
+    """Solves one mesh after another, and remembers between them which states turned out to need no floor.
 
-    `rounds` is how many meshes may be tried.
+    `runs` show how large the states can be. `near` says whether a first guess that is only a run is nearly optimal.
     """
 
-    deadline: float
-    elements: int | None = None
-    ipopt: str | None = None
-    density: float = 1.0
-    rounds: int = 12
-    options: tuple[tuple[str, float | str], ...] = ()
+    def __init__(self, problem: Problem, runs: Sequence[Start], yardstick: Yardstick, ipopt: str | None, near: bool):
+        self._scales = scales_of(problem, runs)
+        self._yardstick, self._ipopt, self._near = yardstick, ipopt, near
 
+    def __call__(self, problem: Problem, edges: Array, guess: Guess, size: float) -> Extremal:
+        self._scales = self._scales.fitted(guess.states, size)
+        extremal = self._within_true_floors(problem, edges, guess)
+        fitted = self._scales.fitted(extremal.states, self._yardstick.size(problem, extremal.samples, extremal.cost))
+        if self._scales.suit(fitted):
+            return extremal
+        self._scales = fitted
+        return self._within_true_floors(problem, extremal.edges, extremal)
 
-class NotConverged(SolveError):
-    def __init__(self, status: str) -> None:
-        super().__init__(f"IPOPT did not converge: {status.replace('_', ' ').lower()}.")
-
-
-def solve_on_mesh(
-    problem: Problem, smooth: Problem, edges: Array, guess: Start | Extremal, scales: Scales, settings: Settings
-) -> tuple[Extremal, Scales]:
-    """`smooth` is the problem with its kinks rounded.
-
-    A floor is dropped if the answer leans on it and its controls truly go below zero.
-    """
-    fixed = breaks(problem, edges[-1])
-    built = transcription(smooth.form, layout(smooth, edges, fixed))
-    # The multipliers of kinks and of pointwise limits are too spiky to carry over to another mesh.
-    warm = (NEAR,) if smooth is not problem or any(limit.pointwise for limit in problem.form.limits) else (WARM, NEAR)
-    for options in warm if isinstance(guess, Extremal) else ({},):
-        built.load(smooth, edges, fixed[-2], guess, scales)
-        allowed = {"max_cpu_time": 2.0 ** int(np.ceil(np.log2(max(settings.deadline - time.monotonic(), 0.25))))}
-        outcome = built.program.solve(
-            {**dict(settings.options), **options, **allowed}, settings.ipopt, built.pyomo.dual
-        )
-        _log.debug("IPOPT: %s after %d iterations", outcome.status, outcome.iterations)
+    def _within_true_floors(self, problem: Problem, edges: Array, guess: Guess) -> Extremal:
+        """A floor is dropped if the answer leans on it and its controls truly go below zero."""
+        built = transcription(problem.form, layout(problem, edges))
+        outcome = self._solved(built, problem, edges, guess)
+        scales = self._scales
+        doubtful = np.isfinite(scales.floors) & (scales.floors < 0)
         if outcome.converged:
-            break
-    floors = scales.floors
-    wrong = np.isfinite(floors) & (floors < 0)
-    if outcome.converged:
-        extremal = built.read()
-        wrong &= scales.floored(extremal)
-        if wrong.any():
-            wrong &= (
-                simulation_of(problem, extremal).states.min(axis=1)
-                < 0.25 * floors * scales.states - 1e-9 * scales.states
-            )
-        if not wrong.any():
-            return extremal, scales
-        guess = extremal
-    elif not wrong.any() or problem.model.epidemic or outcome.status != "Infeasible_Problem_Detected":
-        raise NotConverged(outcome.status)
-    return solve_on_mesh(
-        problem, smooth, edges, guess, replace(scales, floors=np.where(wrong, -np.inf, floors)), settings
-    )
+            guess = extremal = built.read()
+            doubtful &= scales.floored(extremal)
+            if doubtful.any():
+                lowest = simulated(problem, extremal.schedule, element_times(edges).ravel()).states.min(axis=1)
+                doubtful &= lowest < (0.25 * scales.floors - 1e-9) * scales.states
+            if not doubtful.any():
+                return extremal
+        elif not doubtful.any() or problem.model.epidemic or outcome.status != "Infeasible_Problem_Detected":
+            raise NotConverged(f"IPOPT did not converge: {outcome.status.replace('_', ' ').lower()}.")
+        self._scales = replace(scales, floors=np.where(doubtful, -np.inf, scales.floors))
+        return self._within_true_floors(problem, edges, guess)
+
+    def _solved(self, built: Transcription, problem: Problem, edges: Array, guess: Guess) -> Outcome:
+        for options in self._starts(problem, guess):
+            built.load(problem, edges, guess, self._scales)
+            program = built.program
+            clock.check()
+            outcome = program.solve({**options, **_time_allowed()}, self._ipopt, built.pyomo.dual)
+            _log.debug("IPOPT: %s after %d iterations", outcome.status, outcome.iterations)
+            if outcome.converged or clock.expired():
+                break
+        return outcome
+
+    def _starts(self, problem: Problem, guess: Guess) -> list[Mapping[str, Any]]:
+        if isinstance(guess, Start):
+            return [NEAR if self._near else COLD]
+        if problem.may_chatter:
+            return [ROOMY]
+        # The multipliers of kinks and of pointwise limits are too spiky to carry over to another mesh.
+        spiky = kinks.width_of(problem) or any(limit.pointwise for limit in problem.form.limits)
+        return [NEAR] if spiky or problem.switching else [WARM, NEAR]
 
 
-def simulation_of(problem: Problem, extremal: Extremal) -> Start:
-    return simulated(problem, extremal.schedule, element_times(extremal.edges).ravel())
+def _time_allowed() -> dict[str, float]:
+    """The time that is left, rounded down by up to a fifth, since CasADi sets IPOPT up anew for each set of options."""
+    seconds = min(max(clock.remaining(), 0.05), 1e9)
+    return {"max_cpu_time": 1.25 ** math.floor(math.log(seconds, 1.25))}

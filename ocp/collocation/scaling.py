@@ -1,35 +1,32 @@
-"""Starting points from simulations, and the sizes that make states, limits and cost of order one."""
+"""The sizes that make states and cost of order one for IPOPT."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ocp.errors import SolveError
 from ocp.model.expression import names, walk
 from ocp.model.numeric import Array
-from ocp.model.problem import Problem
-from ocp.model.schedule import Schedule
-from ocp.simulation.extremal import Extremal
-from ocp.simulation.start import LEAST_COST, Start, level, simulated, typical_cost
+from ocp.optimality.extremal import Extremal
+from ocp.optimality.problem import Problem
+from ocp.optimality.start import Start
 
 # At exactly zero the bound turns active as infections die out, and IPOPT stalls on the degeneracy.
 POPULATION_FLOOR = -1e-4
 # A logarithm may rise this far above any simulated value. With no bound, a first Newton step can overflow it.
 HEADROOM = 10.0
-LEVELS = (0.0, 0.03, 0.3, 0.9)
 
 
 @dataclass(frozen=True, eq=False)
 class Scales:
-    """`floors` bound the scaled states, and `ceilings` the unscaled. The `least` sizes limit later rescaling."""
+    """`floors` bound the scaled states, and `ceilings` the unscaled. `least_states` limit later rescaling."""
 
     states: Array
     cost: float
     floors: Array
     least_states: Array
-    least_cost: float
     ceilings: Array | float = np.inf
 
     def fitted(self, states: Array, cost: float) -> Scales:
@@ -37,7 +34,7 @@ class Scales:
         return replace(
             self,
             states=np.maximum(np.where(sizes > 0, sizes, 100 * self.least_states), self.least_states),
-            cost=max(abs(cost), self.least_cost),
+            cost=cost,
         )
 
     def suit(self, fitted: Scales) -> bool:
@@ -49,29 +46,8 @@ class Scales:
         return (self.floors < 0) & (extremal.states.min(axis=(1, 2)) < 0.5 * self.floors * self.states)
 
 
-def survey(problem: Problem) -> tuple[list[Start], Scales]:
-    """Runs under constant controls, the most promising first, and the scales that they suggest."""
-    shares = (0.4, 0.1, 1.0) if problem.earliest < problem.latest else (1.0,)
-    two_sided = ((problem.low < problem.off) & (problem.off < problem.high)).any()
-    heights = (*LEVELS, -0.3, -0.9) if two_sided else LEVELS if problem.free else LEVELS[:1]
-    runs, errors = [], []
-    for share in shares:
-        end = problem.earliest + share * (problem.latest - problem.earliest)
-        for height in heights:
-            try:
-                runs.append(simulated(problem, Schedule.constant(level(problem, height), end)))
-            except SolveError as error:
-                errors.append(error)
-    if not runs:
-        raise errors[0]
-    costs = np.array([run.cost for run in runs])
-    usable = np.abs(costs[np.isfinite(costs) & (costs != 0)])
-    typical = float(usable.min()) if len(usable) else 1.0
-    with np.errstate(invalid="ignore"):
-        merits = (costs - costs.min() + typical) * (1 + 10 * np.array([run.violation for run in runs]))
-    # IPOPT reaches a cheap answer from a feasible start more surely than a feasible one from a cheap start.
-    runs = [runs[i] for i in np.lexsort((merits, [run.violation > 0.5 for run in runs]))]
-
+def scales_of(problem: Problem, runs: Sequence[Start]) -> Scales:
+    """The scales that these runs suggest, before they are fitted to a guess."""
     sizes = np.array([np.abs(run.states).max(axis=1) for run in runs])
     least = 1e-2 * np.where(sizes > 0, sizes, np.inf).min(axis=0)
     least = np.where(np.isfinite(least), least, least.min() if np.isfinite(least).any() else 1.0)
@@ -85,10 +61,7 @@ def survey(problem: Problem) -> tuple[list[Start], Scales]:
         ceilings[problem.chart.which] = (
             HEADROOM + np.max([run.states.max(axis=1) for run in runs], axis=0)[problem.chart.which]
         )
-    cost = runs[0].cost if np.isfinite(runs[0].cost) else 0.0
-    return runs, Scales(least, 1.0, floors, least, LEAST_COST * typical_cost(problem, runs), ceilings).fitted(
-        runs[0].states, cost or typical
-    )
+    return Scales(least, 1.0, floors, least, ceilings)
 
 
 def _rooted(problem: Problem) -> Array:

@@ -9,27 +9,32 @@ import numpy as np
 from pyomo.core import value
 
 from ocp.collocation.build import build
-from ocp.collocation.layout import Layout
 from ocp.collocation.program import Program
 from ocp.collocation.scaling import Scales
 from ocp.model.numeric import Array
-from ocp.model.problem import Form, Problem
 from ocp.model.schedule import Schedule
-from ocp.simulation.extremal import NODES, WEIGHTS, WITH_START, Extremal, element_times, with_starts
-from ocp.simulation.start import Start
+from ocp.optimality.extremal import NODES, WEIGHTS, WITH_START, Extremal, element_times, with_starts
+from ocp.optimality.layout import Layout, breaks
+from ocp.optimality.problem import Form, Problem, signals
+from ocp.optimality.sizes import limit_sizes
+from ocp.optimality.start import Start
 
 # The scaled cost is about this large, so that each point's share of the gradient is not small beside IPOPT's tolerance.
 OBJECTIVE = 100.0
 # A full swing of a switching control costs this share of the cost. That settles ties, where it would else chatter.
 CHANGE_PENALTY = 1e-7
+# Where the true optimum may switch infinitely often, a swing must save this much. That leaves a clean plan.
+CHATTER_PENALTY = 4e-6
 
 
 class Transcription:
     """A Pyomo model that is built once, then loaded and solved any number of times."""
 
-    def __init__(self, form: Form, layout: Layout) -> None:
+    def __init__(self, form: Form, layout: Layout, *, tabulate: bool = False) -> None:
+        """With `tabulate`, formulas in time alone come from NumPy, and not from Pyomo expressions at each point."""
         self.form, self.layout = form, layout
-        self.pyomo = m = build(form, layout)
+        self.signals, exprs = signals(form) if tabulate else ({}, form.exprs)
+        self.pyomo = m = build(form.with_exprs(exprs), layout, list(self.signals))
         points = list(m.t)
         self.x = [[m.x[name, t] for t in points] for name in form.states]
         self.u = [
@@ -41,9 +46,10 @@ class Transcription:
     def program(self) -> Program:
         return Program(self.pyomo)
 
-    def load(self, problem: Problem, edges: Array, pivot: float, guess: Start | Extremal, scales: Scales) -> None:
-        """Set every number, stretching the guess to fit. A free horizon moves the mesh beyond `pivot`."""
+    def load(self, problem: Problem, edges: Array, guess: Start | Extremal, scales: Scales) -> None:
+        """Set every number, stretching the guess to fit. A free horizon moves the mesh beyond its last break."""
         m, end = self.pyomo, edges[-1]
+        pivot = breaks(problem, end)[-2]
         self.problem, self.edges, self.scales = problem, edges, scales
         self.drift = (edges - pivot).clip(0) * end / (end - pivot)
         clock = element_times(edges, WITH_START)
@@ -56,13 +62,15 @@ class Transcription:
         x[:, 0, 0] = problem.initial
         u = guess.schedule.at(clock * shrink).clip(problem.low[:, None, None], problem.high[:, None, None])
         levels = problem.evaluate([limit.expr for limit in self.form.limits], clock, x, u)
-        self.limit_scale = _limit_scales(problem, levels, end)
+        self.limit_scale = limit_sizes(problem, guess.samples)
+        penalty = CHATTER_PENALTY if problem.may_chatter else CHANGE_PENALTY
         numbers = {
             m.parameter: problem.values, m.state_scale: scales.states, m.control_scale: self.control_scale,
-            m.change_penalty: CHANGE_PENALTY * OBJECTIVE / np.where(ranges > 0, ranges, 1),
+            m.change_penalty: penalty * OBJECTIVE / np.where(ranges > 0, ranges, 1),
             m.limit_scale: self.limit_scale, m.limit: problem.bounds / self.limit_scale,
             m.length: np.diff(edges), m.length_drift: np.diff(self.drift),
             m.clock: clock.ravel(), m.clock_drift: np.interp(clock.ravel(), edges, self.drift),
+            m.signal: problem.evaluate(list(self.signals.values()), clock.ravel(), problem.initial).ravel(),
         }  # fmt: skip
         for parameter, values in numbers.items():
             for entry, number in zip(parameter.values(), np.asarray(values, dtype=float).tolist(), strict=True):
@@ -74,13 +82,8 @@ class Transcription:
         for variables, row, ends in zip(self.x, path, box, strict=True):
             _set(variables, row, *(end if np.isfinite(end) else None for end in ends))
             variables[0].fix()
-        for j, variables in enumerate(self.u):
-            row = np.empty(len(variables))
-            row[list(self.layout.first[j])], row[list(self.layout.last[j])] = u[j, :, 0], u[j, :, 3]
-            if self.layout.first[j] == self.layout.last[j]:
-                shares = np.diff(edges)
-                row = np.bincount(self.layout.first[j], shares * (u[j, :, 1:] @ WEIGHTS))
-                row = row / np.bincount(self.layout.first[j], shares)
+        for j, (variables, row) in enumerate(zip(self.u, self.layout.levels(guess.schedule, edges), strict=True)):
+            row = row.clip(problem.low[j], problem.high[j])
             scale = self.control_scale[j]
             _set(variables, row / scale, float(problem.low[j] / scale), float(problem.high[j] / scale))
             if j in self.layout.switching:
@@ -162,14 +165,6 @@ def _on_bounds(levels: Array, low: float, high: float) -> Array:
     return np.where(levels < low + hair, low, np.where(levels > high - hair, high, levels))
 
 
-def _limit_scales(problem: Problem, levels: Array, end: float) -> Array:
-    scales = []
-    for limit, bound, curve in zip(problem.form.limits, problem.bounds, np.nan_to_num(np.abs(levels)), strict=True):
-        size = curve.mean() * end if limit.kind == "total" else curve.max()
-        scales.append(max(abs(bound), 1e-3 * size) if bound else size or 1.0)
-    return np.array(scales)
-
-
 def transcription(form: Form, layout: Layout) -> Transcription:
     """A model that this thread has built before, if it is among the last few."""
     return _kept(form, layout, threading.get_ident())
@@ -177,4 +172,4 @@ def transcription(form: Form, layout: Layout) -> Transcription:
 
 @lru_cache(maxsize=8)
 def _kept(form: Form, layout: Layout, _thread: int) -> Transcription:
-    return Transcription(form, layout)
+    return Transcription(form, layout, tabulate=not layout.free_horizon)

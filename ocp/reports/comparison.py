@@ -1,10 +1,11 @@
 """The document of a comparison."""
 
+from collections.abc import Callable
 from typing import Any
 
 from ocp.model.expression import ZERO
 from ocp.reports import comparison_figures as figures
-from ocp.reports import courses, evidence, style
+from ocp.reports import courses, evidence, strategies, style
 from ocp.reports.digits import listed, shown
 from ocp.reports.document import Block, Column, Document, Section, Table, Text, describe
 from ocp.reports.model import policy_summary, title_of
@@ -42,11 +43,18 @@ def _describe(comparison: Comparison, every: float | None = None) -> Document:
         Section("Switching times", evidence.switches_table(solutions)),
         Section("Notes", evidence.notes(solutions)),
         Section("Over time", over_time, terminal=False),
+        Section("Other strategies", _beside(solutions, strategies.alternatives)),
+        Section("Best plans found", _beside(solutions, strategies.best_found), terminal=False),
         Section("Evidence", proof + ([courses.agreement_chart(model, pairs)] if pairs else []), terminal=False),
         Section("Each policy", [_policy(s, every) for s in solved], terminal=every is not None, folded=every is None),
     ]
     options = {**comparison.options, "every": every}
     return Document(f"{title_of(model)}: policies compared", _answer(comparison), sections, "compare", model, options)
+
+
+def _beside(solutions: list[Solution], blocks_of: Callable[[Solution], list[Block]]) -> list[Block]:
+    """Blocks about single policies, with their files in each policy's folder."""
+    return [Section(s.policy, blocks, folder=s.policy) for s in solutions if (blocks := blocks_of(s))]
 
 
 def drawn_policies(comparison: Comparison) -> list[str]:

@@ -13,9 +13,10 @@ from ocp.solving.solution import Solution
 
 SAMPLES = 100_000
 VERDICTS = {
-    "verified": "collocation and an independent sweep both converged, and their costs agree to 1e-5",
-    "checked": "collocation converged, the replay agrees and keeps every constraint, and the controls meet "
-    "Pontryagin's minimum condition, but the sweep did not confirm it",
+    "verified": "the controls meet Pontryagin's conditions, the replay agrees, no plan that was seen costs less, and a "
+    "separate sweep reaches the same cost",
+    "checked": "the controls meet Pontryagin's conditions, the replay agrees, and no plan that was seen costs less, "
+    "but the sweep did not confirm it",
     "unverified": "one method and the replay only",
     "simulated": "there was nothing to optimise",
     "failed": "no trustworthy answer was found",
@@ -23,7 +24,7 @@ VERDICTS = {
 _CHECKS = {
     "sweep_cost": "sweep's cost", "cost_gap": "cost gap", "control_gap": "control gap", "costate_gap": "costate gap",
     "replay_gap": "replay gap", "minimum_gap": "minimum gap", "adjoint_gap": "adjoint gap", "elements": "elements",
-    "sweep_iterations": "sweep iterations",
+    "sweep_iterations": "sweep iterations", "tolerance": "gap allowed", "starts": "starts searched",
 }  # fmt: skip
 
 
@@ -59,7 +60,7 @@ def evidence_table(solutions: Sequence[Solution]) -> Table:
 def verdict_meanings(verdicts: Sequence[str]) -> list[Block]:
     texts = [Text(f"{verdict.capitalize()}: {VERDICTS[verdict]}.") for verdict in VERDICTS if verdict in verdicts]
     if {"verified", "checked", "unverified"} & set(verdicts):
-        texts.append(Text("The methods are local: a verdict does not rule out a better optimum elsewhere."))
+        texts.append(Text("No search tries every plan, so no verdict proves that there is no better one."))
     return [*texts]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ocp.model.expression import ZERO
-from ocp.reports import courses, evidence, style
+from ocp.reports import courses, evidence, strategies, style
 from ocp.reports.digits import listed, shown
 from ocp.reports.document import Block, Cell, Column, Document, Section, Table, Text, describe
 from ocp.reports.model import title_of
@@ -18,7 +18,8 @@ def _describe(solution: Solution, every: float | None = None) -> Document:
     command = "simulate" if simulated else "solve"
     if solution.course is None:
         answer: list[str | Text] = [Text(f"Policy {solution.policy} failed.", warning=True), *solution.notes]
-        return Document(title, answer, [], command, model, options)
+        found = [Section("Best plan found", strategies.best_found(solution), terminal=False)]
+        return Document(title, answer, found, command, model, options)
     controls = evidence.used_controls(solution)
     curve = curve_of(solution, [solution.policy])
     results: list[Block] = [_totals(solution), *evidence.constraints_table([solution])]
@@ -33,6 +34,7 @@ def _describe(solution: Solution, every: float | None = None) -> Document:
     sections = [
         Section("Results", results),
         Section("Over time", [*figures, _states(solution), evidence.trajectory_table(solution)], terminal=False),
+        Section("Other strategies", strategies.alternatives(solution)),
         Section("Evidence", [] if simulated else proof, terminal=False),
     ]
     return Document(title, _answer(solution), sections, command, model, options)
@@ -64,7 +66,7 @@ def _answer(solution: Solution) -> list[str | Text]:
         found.append(f"The best end time is {shown(solution.horizon, 6)}.")
     if names := evidence.broken(solution):
         found.append(Text(f"These controls break the constraint{'s' * (len(names) > 1)} {listed(names)}.", True))
-    return [*found, *solution.notes]
+    return [*found, *strategies.alternatives_sentence(solution), *solution.notes]
 
 
 def _totals(solution: Solution) -> Table:

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
+from ocp import clock
 from ocp.errors import SolveError
 from ocp.model.calculus import sparse_jacobian
 from ocp.model.expression import Expr, hoisted, names, walk
 from ocp.model.model import Model
 from ocp.model.numeric import Array, compiled, evaluate
 from ocp.model.schedule import Schedule
-from ocp.simulation.breaks import INSTANT, merged, time_kinks
+from ocp.simulation.breaks import INSTANT, merged, time_breaks
 
 # Infections can fall to 1e-15 of their start and return, and the next wave's date depends on how far they fell.
 # So errors are relative down to the first of these shares. The second is for states that are rounding noise about zero.
@@ -50,11 +51,11 @@ def _run(model: Model, field: "_Field", schedule: Schedule, times: Array, tolera
     jumps = schedule.times[1:][np.diff(schedule.times) == 0]
     # The second, cautious try starts afresh at every corner.
     restarts = np.union1d(jumps, [0.0, end]) if negligible == NEGLIGIBLE[0] else corners
-    restarts = merged(restarts, time_kinks(field.rates, model.values, end))
+    restarts = merged(restarts, time_breaks(field.rates, model, end))
     size = _sizes(field, schedule, y)
     # An integral feeds nothing back, so it needs no accuracy far below its own size.
     floor = size * np.where(np.arange(len(y)) < len(model.states), negligible, max(negligible, 1e-6 * tolerance))
-    # A step must not pass over a short pulse in a formula of t.
+    # The breaks outline only short features in formulas of t. A step must not pass over a longer one either.
     longest = end / 1000 if "t" in names(*field.rates) else 0.0
     out = np.empty((len(times), len(y)))
     for start, stop in pairwise(restarts):
@@ -131,6 +132,8 @@ class _Field:
         u = [value + slope * since for value, slope in self.pieces[piece]]
         x = y.tolist()[: self.count]
         self.left -= 1
+        if not self.left % 256:
+            clock.check()
         if self.left < 0 or not -1e300 < sum(x) < 1e300:
             raise _Stalled
         self.last = (t, x, u)

@@ -7,7 +7,7 @@ from ocp.model.model import Model
 from ocp.model.numeric import Array, evaluate, stacked
 from ocp.model.parts import Policy
 from ocp.model.schedule import Schedule
-from ocp.simulation.breaks import INSTANT, merged, time_kinks
+from ocp.simulation.breaks import INSTANT, merged, time_breaks
 
 # Straight lines stay this close to a formula in t, as a share of its largest value.
 STRAIGHTNESS = 2e-7
@@ -24,7 +24,7 @@ def with_formulas(model: Model, policy: Policy, schedule: Schedule) -> Schedule:
     def values(times: Array) -> Array:
         return stacked(evaluate(exprs, {**model.values, "t": times}), times.shape)
 
-    edges = merged(merged(np.unique(schedule.times), time_kinks(exprs, model.values, end)), np.linspace(0, end, 257))
+    edges = merged(merged(np.unique(schedule.times), time_breaks(exprs, model, end)), np.linspace(0, end, 257))
     while True:
         first, last = values(edges[:-1] + INSTANT * end), values(edges[1:] - INSTANT * end)
         middle = (edges[:-1] + edges[1:]) / 2

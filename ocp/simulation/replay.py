@@ -14,12 +14,13 @@ from ocp.model.numeric import Array, evaluate, stacked
 from ocp.model.parts import Constraint, Formula
 from ocp.model.reader import discounted
 from ocp.model.schedule import Schedule
-from ocp.simulation.breaks import merged
+from ocp.simulation.breaks import merged, time_breaks
 from ocp.simulation.course import ConstraintStatus, Course
 from ocp.simulation.integrate import integrate
+from ocp.simulation.sizes import constraint_size
 
 TOLERANCE = 1e-10
-# A constraint holds, and binds, to within this share of its limit.
+# A constraint holds, and binds, to within this share of its size.
 FEASIBILITY = 1e-4
 ROWS = 300
 SAMPLES_PER_ROW = 8
@@ -27,11 +28,10 @@ SAMPLES_PER_ROW = 8
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """`size` is the cost with nothing cancelling. `excess` is by how much each constraint is broken, as a share."""
+    """`excess` is by how much each constraint is broken, as a share of its size. `states` is (state, sample)."""
 
     course: Course
     totals: dict[str, float]
-    size: float
     outcomes: dict[str, float]
     peaks: dict[str, float]
     spending_by_control: dict[str, float]
@@ -57,7 +57,9 @@ def replay(model: Model, schedule: Schedule) -> Replay:
     )
     rates = [*(formula.expr for formula in model.equations.values()), *integrands]
 
-    rows = merged(np.unique(schedule.times), np.linspace(0, end, ROWS + 1), apart=0.3 / ROWS)
+    sides = [side.expr for c in model.constraints.values() for side in (c.left, c.right)]
+    rows = merged(np.unique(schedule.times), time_breaks([*rates, cost.peak.expr, *sides], model, end))
+    rows = merged(rows, np.linspace(0, end, ROWS + 1), apart=0.3 / ROWS)
     samples = merged(
         rows, (rows[:-1, None] + np.diff(rows)[:, None] * np.arange(SAMPLES_PER_ROW) / SAMPLES_PER_ROW).ravel()
     )
@@ -81,8 +83,7 @@ def replay(model: Model, schedule: Schedule) -> Replay:
         "final": weight * float(along(cost.final, at_end=True)[0, -1]),
         "peak": float(along(cost.peak).max()),
     }
-    size = sum(float(np.abs(np.diff(integral[part])).sum()) for part in (burden, spending))
-    statuses = {name: _status(c, along, samples, integral.get(c.left.expr)) for name, c in model.constraints.items()}
+    statuses = {n: _status(model, c, along, samples, integral.get(c.left.expr)) for n, c in model.constraints.items()}
 
     jumps = np.abs(schedule.at(rows) - schedule.at(rows, before=True)).any(axis=0)
     times = np.repeat(rows, 1 + jumps)
@@ -91,7 +92,6 @@ def replay(model: Model, schedule: Schedule) -> Replay:
     return Replay(
         Course(times, states[:, index], controls, integral[burden][index], integral[spending][index]),
         totals,
-        size + abs(totals["final"]) + abs(totals["peak"]),
         {name: float(integral[formula.expr][-1]) for name, formula in model.outcomes.items()},
         {name: _highest(samples, row) for name, row in zip(model.states, states, strict=True)},
         {name: float(integral[part][-1]) for name, part in zip(shares, by_control, strict=True)},
@@ -125,7 +125,7 @@ def _overshoot(constraint: Constraint, left: Array, right: Array) -> Array:
 
 
 def _status(
-    constraint: Constraint, along: Callable[..., Array], samples: Array, integral: Any
+    model: Model, constraint: Constraint, along: Callable[..., Array], samples: Array, integral: Any
 ) -> tuple[ConstraintStatus, float]:
     always = constraint.kind == "always"
     right = along(constraint.right, at_end=not always)
@@ -136,10 +136,21 @@ def _status(
     size = abs(right[worst]) or np.nanmax(np.abs(left[np.isfinite(left)])) or 1.0
     if not right[worst] and size < 1e-9 and constraint.relation == "==":
         size = 1.0
-    excess = float(overshoot[worst] / size)
+    # A total could be as small, or as large, as its rate at any one time would make it.
+    reach = along(constraint.left, at_end=True) * samples[-1] if constraint.kind == "total" else left
+    distances = np.append(reach - right, _distances_at_rest(model, constraint, samples[-1]))
+    excess = float(overshoot[worst] / constraint_size(size, distances))
     time = float(samples[worst[1]]) if always else None
     value, limit = float(left[worst]), float(right[worst])
     return ConstraintStatus(value, limit, excess >= -FEASIBILITY, excess <= FEASIBILITY, time=time), excess
+
+
+def _distances_at_rest(model: Model, constraint: Constraint, end: float) -> Array:
+    """The left side less the right, at the initial state, with every control at its lower and then its upper bound."""
+    at: dict[str, Any] = {"t": 0.0, **model.values, **{name: state.value for name, state in model.states.items()}}
+    at |= {name: np.array([control.low, control.high]) for name, control in model.controls.items()}
+    left, right = stacked(evaluate([constraint.left.expr, constraint.right.expr], at), (2,))
+    return left * (end if constraint.kind == "total" else 1) - right
 
 
 def _around_maxima(samples: Array, curve: Array) -> Array:

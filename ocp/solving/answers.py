@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ocp.model.model import Model
-from ocp.model.problem import Problem, orientation
+from ocp.optimality.extremal import Extremal
+from ocp.optimality.hamiltonian import final_costates
+from ocp.optimality.problem import Problem, orientation
 from ocp.simulation.course import Course
-from ocp.simulation.extremal import Extremal
-from ocp.simulation.hamiltonian import final_costates
 from ocp.simulation.replay import Replay
 from ocp.solving.solution import Solution
 

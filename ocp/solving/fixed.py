@@ -3,8 +3,8 @@
 import numpy as np
 
 from ocp.model.model import Model
-from ocp.model.problem import Problem
 from ocp.model.schedule import Schedule
+from ocp.optimality.problem import Problem
 from ocp.simulation.policies import with_formulas
 from ocp.simulation.replay import replay
 from ocp.solving.answers import answer, broken_limits, negative_states

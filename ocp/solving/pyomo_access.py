@@ -1,26 +1,24 @@
 """The Pyomo model, for people who add constraints of their own or use another solver."""
 
 import os
-import time
 from typing import Any
 
-from ocp.collocation import kinks
 from ocp.collocation.build import add_views
-from ocp.collocation.layout import layout
-from ocp.collocation.one_mesh import Settings
-from ocp.collocation.refine import starting_mesh
-from ocp.collocation.scaling import survey
+from ocp.collocation.scaling import scales_of
 from ocp.collocation.transcription import Transcription
 from ocp.errors import InputError
 from ocp.model.files import load
 from ocp.model.model import Model
-from ocp.model.problem import formulate
-from ocp.simulation.breaks import breaks
-from ocp.simulation.extremal import element_times
+from ocp.optimality import kinks
+from ocp.optimality.extremal import element_times
+from ocp.optimality.layout import breaks, layout
+from ocp.optimality.problem import formulate
+from ocp.optimality.refinement.loop import starting_mesh
+from ocp.optimality.start import survey
 from ocp.simulation.policies import with_formulas
 from ocp.solving.fixed import given_schedule
+from ocp.solving.options import check_elements
 from ocp.solving.solution import Solution
-from ocp.solving.solve import check_elements
 
 # No refinement follows, so the mesh is this many times finer than a first one.
 DENSITY = 3
@@ -36,17 +34,19 @@ def to_pyomo(model: Model | str | os.PathLike[str], policy: str = "all", *, elem
     model = load(model)
     check_elements(model, elements)
     problem = formulate(model, model.policy(policy))
-    (start, *_), scales = survey(problem)
-    edges = starting_mesh(problem, start, Settings(time.monotonic(), elements, density=DENSITY))
-    fixed = breaks(problem, edges[-1])
+    surveyed = survey(problem)
+    start = surveyed.runs[0]
+    size = surveyed.yardstick.size(problem, start.samples, start.cost)
+    scales = scales_of(problem, surveyed.runs).fitted(start.states, size)
+    edges = starting_mesh(problem, start, elements, DENSITY)
     if model.horizon.free and len(breaks(problem, problem.latest)) > 2:
         raise InputError(
             "A free horizon with held controls or kinks in time takes several Pyomo models. Fix the horizon."
         )
     t = element_times(edges)
     problem = kinks.smoothed(problem, KINK_WIDTH, t, start.states_at(t), start.schedule.at(t))
-    built = Transcription(problem.form, layout(problem, edges, fixed))
-    built.load(problem, edges, fixed[-2], start, scales)
+    built = Transcription(problem.form, layout(problem, edges))
+    built.load(problem, edges, start, scales)
     add_views(built.pyomo, built.form, built.layout)
     built.pyomo._transcription = built
     return built.pyomo

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 # Two methods, or two policies, whose costs differ by less than this share are taken to agree.
 AGREEMENT = 1e-5
+# What two methods must reach where a cost converges slowly: with switching controls, a binding cap or a peak.
+WIDER_AGREEMENT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,22 @@ class Checks:
     adjoint_gap: float | None = None
     elements: int | None = None
     sweep_iterations: int | None = None
+    tolerance: float | None = None
+    starts: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Alternative:
+    """A local optimum that costs more than the best, and differs from it as a strategy. Its totals are replayed."""
+
+    cost: float
+    burden: float
+    spending: float
+    summary: str
+    course: Course = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"cost": self.cost, "burden": self.burden, "spending": self.spending, "summary": self.summary}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +57,8 @@ class Solution(Result):
     """`verdict` is `verified`, `checked`, `unverified`, `simulated` or `failed`.
 
     Every total comes from the replay, and `cost = burden + spending + final + peak`. A failed solution has no totals
-    and no course. `notes` say why a verdict is not `verified`, and what else the reader should know.
+    and no course, but `best_found` may hold a plan that keeps the constraints, as a simulation.
+    `notes` say why a verdict is not `verified`, and what else the reader should know.
     """
 
     model: Model
@@ -62,6 +81,9 @@ class Solution(Result):
     course: Course | None = None
     sweep_course: Course | None = None
     _iterate: Any = None
+    alternatives: tuple[Alternative, ...] = ()
+    best_found: Solution | None = None
+    summary: str = ""
 
     @property
     def feasible(self) -> bool:
@@ -95,14 +117,21 @@ class Solution(Result):
             "feasible": self.feasible,
             "constraints": {name: asdict(status) for name, status in self.constraints.items()},
             "switches": {name: list(times) for name, times in self.switches.items()},
+            "summary": self.summary,
+            "alternatives": [alternative.to_dict() for alternative in self.alternatives],
+            "best_found": self.best_found and self.best_found._as_best_found(),
             "checks": asdict(self.checks),
             "ipopt": self.ipopt,
             "notes": list(self.notes),
         }
+
+    def _as_best_found(self) -> dict[str, Any]:
+        return {"cost": self.cost, "burden": self.burden, "spending": self.spending, "shown_optimal": False}
 
     def _brief(self) -> tuple[Sequence[str], Sequence[Mapping[str, object]]]:
         totals = [("cost", self.cost), ("burden", self.burden), ("spending", self.spending)]
         totals += [(name, value) for name, value in (("final", self.final), ("peak", self.peak)) if value]
         totals += [*self.outcomes.items(), ("horizon", self.horizon)]
         rows = [{"quantity": name, "value": value} for name, value in totals if value is not None]
-        return [f"{self.model.name}, policy {self.policy}: {self.verdict}", *self.notes], rows
+        others = [f"Another strategy costs {other.cost:.7g}: {other.summary}." for other in self.alternatives]
+        return [f"{self.model.name}, policy {self.policy}: {self.verdict}", *self.notes, *others], rows

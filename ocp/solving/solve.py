@@ -5,23 +5,19 @@ from __future__ import annotations
 import importlib
 import math
 import os
-import time
-from numbers import Integral
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from ocp import clock
 from ocp.errors import InputError, SolveError
-from ocp.model import limits
 from ocp.model.files import load
 from ocp.model.model import Model
-from ocp.model.problem import Problem, formulate
 from ocp.model.schedule import Schedule
+from ocp.optimality.problem import Problem, formulate
+from ocp.solving.options import Options, check_elements
 from ocp.solving.solution import Solution
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# The default time limit, which is there to end hopeless attempts: seconds, and seconds more for each state.
-SECONDS, SECONDS_PER_STATE = 120.0, 10.0
 
 
 def solve(
@@ -35,17 +31,19 @@ def solve(
     ipopt: str | None = None,
     start: Solution | None = None,
     time_limit: float | None = None,
+    local: bool = False,
 ) -> Solution:
     """The optimal controls under a policy. Raises SolveError if no answer stands up to the checks.
 
+    A search looks widely for strategies first. `local` skips it, and `starts` above 1 adds random starts to it.
     `method` is `collocation`, which the sweep then checks unless `verify` is false, or `sweep` alone. `elements` fixes
-    the size of the mesh. `starts` above 1 looks for better local optima. `ipopt` is `cyipopt` or `bundled`.
-    `start` is an earlier solution to begin from. `time_limit` is in seconds.
+    the size of the mesh. `ipopt` is `cyipopt` or `bundled`. `start` is an earlier solution, as one more start.
+    `time_limit` is in seconds.
     """
     return _raising(
         attempt(
             model, policy, method=method, verify=verify, elements=elements, starts=starts, ipopt=ipopt, start=start,
-            time_limit=time_limit,
+            time_limit=time_limit, local=local,
         )
     )  # fmt: skip
 
@@ -55,44 +53,45 @@ def attempt(
     policy: str = "all",
     *,
     method: str = "collocation",
-    verify: bool = True,
-    elements: int | None = None,
-    starts: int = 1,
-    ipopt: str | None = None,
     start: Solution | None = None,
-    time_limit: float | None = None,
+    **settings: Any,
 ) -> Solution:
     """As `solve`, but a failure is returned as a Solution with the verdict `failed`."""
-    model = load(model)
+    model, options = load(model), Options(**settings)
     problem = formulate(model, model.policy(policy))
-    _check_options(model, method, elements, starts, time_limit)
+    if method not in ("collocation", "sweep"):
+        raise InputError(f"method must be collocation or sweep, not {method!r}.")
+    if method == "sweep" and options.elements:
+        raise InputError("elements belongs to collocation. The sweep chooses its own mesh.")
     check_elements(model, max((math.ceil(problem.latest / hold) for hold in problem.holds.values()), default=None))
+    seconds = options.seconds_for(model)
+    with clock.limit(seconds):
+        options.check(model)
+        try:
+            return _optimised(problem, options, method, start)
+        except SolveError as error:
+            reason = str(error)
+        except clock.OutOfTime:
+            reason = f"The time limit of {seconds:g} s was reached. Raise it with --time-limit."
+    return Solution(model, policy, "failed", notes=(reason,))
 
-    from ocp.collocation.ipopt import route
-    from ocp.collocation.one_mesh import Settings
-    from ocp.solving import verdict
-    from ocp.solving.answers import failure
-    from ocp.solving.feasibility import check_initial_state, without_what_nothing_buys
+
+def _optimised(problem: Problem, options: Options, method: str, start: Solution | None) -> Solution:
+    from ocp.solving.conclusion import conclusion
+    from ocp.solving.evidence.feasibility import check_initial_state, without_useless_controls
+    from ocp.solving.evidence.inquiry import Inquiry
     from ocp.solving.fixed import fixed_policy
-    from ocp.solving.search import Search
     from ocp.solving.sweeping import by_sweep
 
-    route(ipopt)
-    deadline = time.monotonic() + (time_limit or SECONDS + SECONDS_PER_STATE * len(model.states))
-    try:
-        problem = without_what_nothing_buys(problem)
-        if not problem.free and not model.horizon.free:
-            return fixed_policy(problem)
-        check_initial_state(problem)
-        if method == "sweep":
-            return by_sweep(problem, deadline)
-        search = Search(problem, Settings(deadline, elements, ipopt))
-        search.run(start._iterate if start and _same_shape(start.model, problem) else None)
-        if starts > 1:
-            search.more_starts(starts)
-        return verdict.verified(search) if verify else verdict.unverified(search)
-    except SolveError as error:
-        return failure(model, policy, str(error))
+    problem = without_useless_controls(problem)
+    if not problem.free and not problem.model.horizon.free:
+        return fixed_policy(problem)
+    check_initial_state(problem)
+    if method == "sweep":
+        return by_sweep(problem, options)
+    inquiry = Inquiry(problem, options)
+    inquiry.run(start._iterate if start and _same_shape(start.model, problem) else None)
+    return conclusion(inquiry)
 
 
 def simulate(
@@ -125,7 +124,7 @@ def simulate(
 
 def preload() -> None:
     """Import the solvers now, so that forked workers inherit them."""
-    importlib.import_module("ocp.solving.verdict")
+    importlib.import_module("ocp.solving.conclusion")
     importlib.import_module("ocp.collocation.ipopt").load()
 
 
@@ -137,27 +136,3 @@ def _raising(solution: Solution) -> Solution:
 
 def _same_shape(model: Model, problem: Problem) -> bool:
     return (tuple(model.states), tuple(model.controls)) == (problem.form.states, problem.form.controls)
-
-
-def check_elements(model: Model, elements: int | None) -> None:
-    if elements is None:
-        return
-    if not isinstance(elements, Integral) or elements < 1:
-        raise InputError(f"elements must be a whole number of at least 1, not {elements!r}.")
-    if 3 * elements * len(model.states) > limits.STATES_TIMES_POINTS:
-        raise InputError(
-            f"{elements:,} elements of 3 points for {len(model.states)} states are beyond the limit of "
-            f"{limits.STATES_TIMES_POINTS:,} states times mesh points."
-        )
-
-
-def _check_options(model: Model, method: str, elements: int | None, starts: int, time_limit: float | None) -> None:
-    if method not in ("collocation", "sweep"):
-        raise InputError(f"method must be collocation or sweep, not {method!r}.")
-    check_elements(model, elements)
-    if not isinstance(starts, Integral) or starts < 1:
-        raise InputError(f"starts must be a whole number of at least 1, not {starts!r}.")
-    if method == "sweep" and (elements or starts > 1):
-        raise InputError("elements and starts belong to collocation. The sweep chooses its own mesh and start.")
-    if time_limit is not None and not 0 < time_limit < 1e9:
-        raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}.")

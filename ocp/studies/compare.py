@@ -13,6 +13,7 @@ from ocp.errors import InputError, suggestion
 from ocp.model.expression import ZERO
 from ocp.model.files import load
 from ocp.model.model import Model
+from ocp.solving.options import Options
 from ocp.solving.solution import Checks, Solution
 from ocp.solving.solve import preload
 from ocp.studies.comparison import Comparison
@@ -20,7 +21,7 @@ from ocp.studies.containment import NEGLIGIBLE, contains
 from ocp.studies.effectiveness import ties
 from ocp.studies.parallel import Progress, Workers
 from ocp.studies.shapley import shapley_values
-from ocp.studies.tasks import Options, failure, guarded_solve, policy_names
+from ocp.studies.tasks import failure, guarded_solve, policy_names
 
 COMBINED_CONTROLS = 10
 
@@ -39,6 +40,7 @@ def compare(
     starts: int = 1,
     time_limit: float | None = None,
     ipopt: str | None = None,
+    local: bool = False,
     jobs: int | None = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -48,7 +50,7 @@ def compare(
     A policy that fails does not raise: it stays in the result with the verdict `failed`.
     `jobs=None` uses every core, and `progress(done, total)` is called as solves end.
     """
-    model, options = load(model), Options(verify, elements, starts, time_limit, ipopt)
+    model, options = load(model), Options(verify, elements, starts, time_limit, ipopt, local)
     options.check(model, scheduler)
     if all_combinations and policies is not None:
         raise InputError("Ask for a list of policies or for all combinations, not both.")
@@ -150,7 +152,7 @@ def _after_restart(first: Solution, second: Solution, better: Solution, zero: fl
     constraints = {name: replace(status, shadow_price=None) for name, status in better.constraints.items()}
     return replace(
         better, policy=first.policy, verdict="unverified", notes=(note,), checks=Checks(), constraints=constraints,
-        sweep_course=None, course=better.course and replace(better.course, costates=None),
+        sweep_course=None, alternatives=(), course=better.course and replace(better.course, costates=None),
     )  # fmt: skip
 
 

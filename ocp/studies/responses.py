@@ -18,6 +18,7 @@ from ocp.model.expression import Expr, names, node, number, substitute
 from ocp.model.model import Model
 from ocp.model.numeric import Array, compiled, evaluate, stacked
 from ocp.model.parser import normal_name
+from ocp.simulation.breaks import time_breaks
 
 TOLERANCE = 1e-5
 # Between two waves the infected fall very low, and the second wave grows from what is left.
@@ -149,7 +150,9 @@ def _simulate(batch: Batch, responses: Sequence[Response], values: Values, colum
     depth = np.array([_INFECTED_DEPTH if name in infected else _DEPTH for name in rates])
     peaked = list(dict.fromkeys(r.name for r in responses if r.kind == "peak"))
     rows = [list(rates).index(name) for name in peaked]
-    flow = integrate(rates, values, start, end, tolerance=TOLERANCE, depth=depth, peaks=rows)
+    flow = integrate(
+        rates, values, start, end, tolerance=TOLERANCE, depth=depth, peaks=rows, stops=_stops(model, rates, values, end)
+    )
     for index in np.flatnonzero(~flow.arrived).tolist():
         if trouble := _one_by_one(rates, columns_of(values, index), start[:, index], end[index], rows, flow, index):
             flow.states[:, index], flow.peaks[:, index] = np.nan, np.nan
@@ -168,6 +171,17 @@ def _simulate(batch: Batch, responses: Sequence[Response], values: Values, colum
         else:
             found = evaluate(substitute([model.definitions[r.name].expr], fixed), last)[0]
         answers.values[r.label][columns] = found
+
+
+def _stops(model: Model, rates: Mapping[str, Expr], values: Values, ends: Array) -> Array | None:
+    """The corners and short features in each sample's formulas of time, as (stop, sample)."""
+    exprs, end = list(rates.values()), float(ends.max())
+    if not len(time_breaks(exprs, model, end)):
+        return None
+    samples = ({name: float(value) for name, value in columns_of(values, i).items()} for i in range(len(ends)))
+    found = [time_breaks(exprs, model, end, sample) for sample in samples]
+    most = max(map(len, found))
+    return np.array([np.pad(times, (0, most - len(times)), constant_values=np.inf) for times in found]).T
 
 
 def _one_by_one(

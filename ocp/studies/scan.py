@@ -1,6 +1,7 @@
 """Policies over a grid of values.
 
 At intervals an anchor is solved from cold, and the points between two anchors start warm from the nearer one.
+The search still runs at every point, with that start as one more, so it finds where the best strategy flips.
 Which start a point gets depends on the grid alone, so the table is the same whatever the workers or interruptions.
 """
 
@@ -20,6 +21,7 @@ from ocp.model import limits
 from ocp.model.files import load
 from ocp.model.model import Model
 from ocp.model.parser import normal_name
+from ocp.solving.options import Options
 from ocp.solving.solution import Solution
 from ocp.solving.solve import preload
 from ocp.studies.containment import NEGLIGIBLE, contains
@@ -28,7 +30,7 @@ from ocp.studies.grid import R0, read_axes
 from ocp.studies.journal import Journal
 from ocp.studies.parallel import Lost, Progress, Workers
 from ocp.studies.scan_result import Scan, ScanRow
-from ocp.studies.tasks import Options, failure, guarded_solve, policy_names
+from ocp.studies.tasks import failure, guarded_solve, policy_names
 from ocp.version import __version__
 
 _log = logging.getLogger("ocp")
@@ -64,6 +66,7 @@ def scan(
     starts: int = 1,
     time_limit: float | None = None,
     ipopt: str | None = None,
+    local: bool = False,
     jobs: int | None = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -73,7 +76,7 @@ def scan(
     `R0` is varied by changing the parameter `via`. A point that fails does not raise: its row says why.
     Finished rows are kept in the folder `resume` until a whole result is saved there, and are not solved again.
     """
-    model, options = load(model), Options(verify, elements, starts, time_limit, ipopt)
+    model, options = load(model), Options(verify, elements, starts, time_limit, ipopt, local)
     options.check(model, scheduler)
     via = None if via is None else normal_name(via)
     axes, names = read_axes(model, vary, via), policy_names(model, policies)
@@ -113,7 +116,7 @@ class _Run:
             [(i, replace(self._tasks[i], keep=i in anchors)) for i in [*sorted(anchors), *sorted(cold)]]
         )
 
-        # A warm start follows one local optimum. It stands in for a cold one only if it leads from anchor to anchor.
+        # Without the search a warm start follows one local optimum, so it must at least lead from anchor to anchor.
         sound = [s for s in warm if solved[s[0]] is not None and solved[s[-1]] is not None]
         trials = [replace(self._tasks[stretch[-1]], start=solved[stretch[0]]) for stretch in sound]
         starts: dict[int, Solution | None] = {}

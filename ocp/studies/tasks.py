@@ -4,41 +4,15 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from numbers import Integral, Real
+from dataclasses import asdict
 
 from ocp.errors import InputError
 from ocp.model.model import Model
 from ocp.solving import solve as solving
+from ocp.solving.options import Options
 from ocp.solving.solution import Solution
 
 _log = logging.getLogger("ocp")
-
-
-@dataclass(frozen=True)
-class Options:
-    """As `ocp.solve` takes them."""
-
-    verify: bool = True
-    elements: int | None = None
-    starts: int = 1
-    time_limit: float | None = None
-    ipopt: str | None = None
-
-    def __post_init__(self) -> None:
-        for name, count in (("elements", 1 if self.elements is None else self.elements), ("starts", self.starts)):
-            if not isinstance(count, Integral) or count < 1:
-                raise InputError(f"{name} must be a whole number of at least 1, not {count!r}.")
-        if self.time_limit is not None and not (isinstance(self.time_limit, Real) and 0 < self.time_limit < 1e9):
-            raise InputError(f"The time limit must be a positive number of seconds, not {self.time_limit!r}.")
-
-    def check(self, model: Model, scheduler: str | None) -> None:
-        """Refuse once what would otherwise fail every solve."""
-        solving.check_elements(model, self.elements)
-        if self.ipopt is not None and scheduler is None:
-            from ocp.collocation.ipopt import route
-
-            route(self.ipopt)
 
 
 def policy_names(model: Model, policies: str | Sequence[str] | None) -> list[str]:

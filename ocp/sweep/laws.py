@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from ocp.model.conditions import StatedCondition
 from ocp.model.expression import Expr, names, substitute
-from ocp.model.problem import Problem
-from ocp.simulation.hamiltonian import slopes
+from ocp.optimality.hamiltonian import slopes
+from ocp.optimality.problem import Form, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,21 +24,18 @@ def laws(problem: Problem, stated: Sequence[StatedCondition]) -> Laws:
     limited = names(*(limit.expr for limit in form.limits if limit.kind == "total"))
     formulas = {name: formula.expr for name, formula in problem.policy.fixed.items() if "t" in names(formula.expr)}
     given = {c.name: substitute([c.expr], formulas)[0] if formulas else c.expr for c in stated if c.name not in limited}
-    derived = slopes(form.hamiltonian, form.states)
     return Laws(
-        tuple(given.get(name, -slope) for name, slope in zip(form.states, derived, strict=True)),
+        tuple(given.get(name, rate) for name, rate in zip(form.states, derived_adjoints(form), strict=True)),
         {j: given[form.controls[j]] for j in problem.free if form.controls[j] in given and j not in problem.holds},
         all(condition.correct for condition in stated),
     )
 
 
-def obstacle(problem: Problem) -> str | None:
-    """Why a sweep cannot solve this problem, if it cannot."""
-    if problem.earliest < problem.latest:
-        return "the horizon is free"
-    if any(limit.kind == "peak" for limit in problem.form.limits):
-        return "the cost has a peak"
-    linear = [problem.form.controls[j] for j in problem.switching]
-    if linear:
-        return f"the Hamiltonian is not strictly convex in {', '.join(linear)}, so it gives no control law"
-    return None
+def derived_adjoints(form: Form) -> tuple[Expr, ...]:
+    return tuple(-slope for slope in slopes(form.hamiltonian, form.states))
+
+
+def has_laws(problem: Problem) -> bool:
+    """Whether H's minimum gives every control. It says nothing of a free end, a peak, or a control that switches."""
+    peaked = any(limit.kind == "peak" for limit in problem.form.limits)
+    return problem.earliest == problem.latest and not peaked and not problem.switching

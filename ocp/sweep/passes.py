@@ -11,12 +11,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from ocp.errors import SolveError
 from ocp.model.calculus import sparse_jacobian
 from ocp.model.expression import Expr
 from ocp.model.numeric import Array
-from ocp.model.problem import Problem
-from ocp.simulation.extremal import NODES, WEIGHTS, WITH_START, element_times, lagrange, with_starts
-from ocp.simulation.hamiltonian import slopes
+from ocp.model.schedule import Schedule
+from ocp.optimality.extremal import NODES, WEIGHTS, WITH_START, Extremal, element_times, lagrange, with_starts
+from ocp.optimality.hamiltonian import slopes
+from ocp.optimality.problem import Problem
+from ocp.optimality.start import simulated
+from ocp.sweep.laws import derived_adjoints
 
 # The slopes at the three stages from the values at the start and the stages.
 DIFFERENCE = lagrange(WITH_START, NODES, slope=True)
@@ -56,13 +60,14 @@ class Passes:
 
         return self._newton(guess, residual, lambda x: self._factorise(x, u), "N", own=False)
 
-    def backward(self, x: Array, u: Array, mu: Array, guess: Array) -> Array:
+    def backward(self, x: Array, u: Array, mu: Array, guess: Array, jumps: Array | float = 0.0) -> Array:
+        """`jumps` are what pointwise limits add to the costates, at each element's start and stages."""
         problem, form = self.problem, self.problem.form
         at_end = (self.t[-1, -1], x[:, -1, -1], u[:, -1, -1], (), mu)
         terminal = problem.evaluate(slopes(form.endpoint, form.states), *at_end)
 
         def residual(weighted: Array) -> Array:
-            pulls = weighted @ DIFFERENCE
+            pulls = weighted @ DIFFERENCE - jumps
             pulls[:, :-1, 3] += pulls[:, 1:, 0]
             pulls[:, -1, 3] -= terminal
             return pulls[..., 1:] + self.h * WEIGHTS * problem.evaluate(
@@ -120,3 +125,41 @@ class Passes:
                 previous = change if np.isfinite(change) else np.inf
         self.factors = None
         raise Diverged
+
+
+def simulated_stages(problem: Problem, schedule: Schedule, edges: Array) -> Array:
+    """The states at the stages by an adaptive solver, for when Newton's method has no guess that is near enough."""
+    t = element_times(edges)
+    try:
+        return simulated(problem, schedule, t.ravel()).states_at(t)
+    except SolveError:
+        raise Diverged from None
+
+
+def invented_negatives(before: Array, after: Array, truth: Callable[[], Array]) -> Array | None:
+    """The states that a pass has turned negative, if the `truth` does not bear it out.
+
+    An element that is long beside a growth rate turns the growing state negative, and negative infections pay.
+    """
+    turned = _negative(after) & ~_negative(before)
+    return turned if turned.any() and not _negative(truth())[turned].all() else None
+
+
+def _negative(states: Array) -> Array:
+    """Judged at the elements' ends: an inner stage may dip below zero harmlessly, as where an inflow sets in."""
+    sizes = np.abs(states).max(axis=(1, 2))
+    return states[..., -1].min(axis=1) < -1e-3 * sizes - 1e-12 * sizes.max()
+
+
+def costates_along(problem: Problem, extremal: Extremal) -> Array:
+    """The costates that one backward pass gives for these states, controls and multipliers."""
+    form, t = problem.form, element_times(extremal.edges, WITH_START)
+    jumps = np.zeros(extremal.states.shape)
+    for limit, impulses in zip(form.limits, extremal.impulses, strict=True):
+        if limit.pointwise:
+            jumps += impulses * problem.evaluate(
+                slopes(limit.expr, form.states), t, extremal.states, extremal.schedule.at(t)
+            )
+    overall = np.where([limit.pointwise for limit in form.limits], 0.0, extremal.multipliers)
+    passes = Passes(problem, extremal.edges, derived_adjoints(form), exact=True)
+    return passes.backward(extremal.states[..., 1:], extremal.controls, overall, 0 * extremal.costates, jumps)

@@ -1,152 +1,134 @@
-"""The forward-backward sweep (Lenhart and Workman, 2007), safeguarded, accelerated, and on a mesh of its own."""
+"""The sweep for any problem: by control laws where there are any, and else to second order."""
 
-import logging
-import time
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ocp import clock
 from ocp.errors import SolveError
+from ocp.model.conditions import StatedCondition
 from ocp.model.numeric import Array
-from ocp.model.problem import Problem
-from ocp.model.schedule import Schedule
-from ocp.simulation.breaks import breaks
-from ocp.simulation.extremal import Extremal, element_times
-from ocp.simulation.mesh import first_mesh, remeshed, splits
-from ocp.simulation.residuals import residuals
-from ocp.simulation.start import LEAST_COST, Start, level, simulated, typical_cost
-from ocp.sweep.iterate import Iterate, Penalty, Sweeper
-from ocp.sweep.laws import Laws
-from ocp.sweep.passes import Diverged
-from ocp.sweep.updates import accelerated, quasi_newton
+from ocp.optimality.extremal import Extremal
+from ocp.optimality.poles import without_poles
+from ocp.optimality.problem import Problem, orientation
+from ocp.optimality.refinement.horizon import optimise
+from ocp.optimality.refinement.loop import Method, NotConverged
+from ocp.optimality.refinement.rule import Accuracy
+from ocp.optimality.sizes import Yardstick, limit_sizes
+from ocp.optimality.start import Start
+from ocp.simulation.policies import with_formulas
+from ocp.simulation.replay import Replay, replay
+from ocp.sweep.first_order.meshes import by_laws
+from ocp.sweep.laws import Laws, has_laws, laws
+from ocp.sweep.second_order.barrier import SuccessiveSweep
 
-_log = logging.getLogger("ocp")
-
-# Converged: the undamped change is on average this share of a control's range, and would save this share of the cost.
-CHANGE = 2e-4
-DESCENT = 1e-7
-# The mesh may lose this share of the cost, and limits may be passed by this share.
-MESH_ERROR = 1e-6
-EXCESS = 1e-6
-MESHES = 7
-PATIENCE = 8
-MOST_ELEMENTS = 1024
+# A sweep's straight lines may pass a limit by a little. Up to this share, the multiplier corrects its cost for that.
+CORRECTABLE = 3e-3
+# A start that comes within this share of a pointwise limit is taken to mean that the limit binds.
+NEARLY_BINDING = 0.02
+# The second-order sweep holds dense matrices, of about 50 numbers for each element and pair of states or controls.
+MOST_VARIABLES = 160
+# Its first mesh has this many times the usual count of elements, so that it is not the collocation's.
+DENSITY = 1.3
 
 
 @dataclass(frozen=True, eq=False)
 class Swept:
-    """The last iterate, and in `trouble` why it is not converged, if it is not."""
+    """The sweep's last answer, and in `trouble` why it is not converged, if it is not.
+
+    `overshoots` are by how much the replay passes each limit, in the limit's units. They are negative for room left.
+    """
 
     extremal: Extremal
+    replay: Replay
+    overshoots: Array
     sweeps: int
     trouble: str | None
 
+    @property
+    def cost(self) -> float:
+        """The replayed cost, corrected to first order for the room that is taken or left under each limit."""
+        return self.replay.cost + float(self.extremal.multipliers @ self.overshoots)
 
-def sweep(problem: Problem, rules: Laws, deadline: float, height: float = 0.0) -> Swept:
-    """Starts from constant controls, at a share `height` of the way from off to their farther bound.
+    @property
+    def feasible(self) -> bool:
+        return all(excess <= CORRECTABLE for excess in self.replay.excess.values())
 
-    Pointwise limits are not imposed. Raises SolveError if no pass can be completed.
-    """
-    end = problem.latest
-    guess: Start | Extremal = simulated(problem, Schedule.constant(level(problem, height), end))
-    assert isinstance(guess, Start)
-    fixed = breaks(problem, end)
-    edges = first_mesh(guess.times, guess.states, fixed)
-    least = LEAST_COST * typical_cost(problem, [guess])
-    penalty = Penalty(*np.zeros((2, len(problem.bounds))))
-    # A target at the end makes the sweep a shooting method, which either arrives soon or not at all.
-    targeted = any(limit.kind == "final" for limit in problem.form.limits)
-    swept, sweeps = None, 0
-    for attempt in range(MESHES):
-        sweeper, t = Sweeper(problem, rules, edges, penalty), element_times(edges)
+    @property
+    def arrived(self) -> bool:
+        return self.trouble is None and self.feasible
+
+
+def sweep(
+    problem: Problem, stated: Sequence[StatedCondition], start: Start, yardstick: Yardstick, accuracy: Accuracy
+) -> Swept:
+    """From a rough start. Raises SolveError, with a clause that says why, if there is no answer at all."""
+    rules = laws(problem, stated)
+    too_large = len(problem.initial) + len(problem.free) > MOST_VARIABLES
+    first = None
+    # Under a limit the laws need many more sweeps, which is worth it to put a paper's own formulas to the test.
+    suits_laws = not problem.form.limits or (bool(stated) and _leaves_room(problem, start))
+    if has_laws(problem) and (too_large or not rules.exact or suits_laws):
         try:
-            states = guess.states_at(t)
-            current = sweeper.at(
-                guess.schedule.at(t), states, guess.costates_at(t) if isinstance(guess, Extremal) else 0 * states
-            )
-            current, converged = _limited(current, least, deadline, patient=attempt > 0 and not targeted)
-            guess = current.extremal()
-        except Diverged:
-            edges = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
-            if len(edges) > MOST_ELEMENTS or time.monotonic() > deadline:
-                break
-            continue
-        penalty, sweeps = sweeper.penalty, sweeps + sweeper.sweeps
-        errors = residuals(problem, guess)
-        losses = errors.cost if rules.exact else errors.dynamics
-        size = max(abs(current.cost), 1e-2 * current.size, least) or 1.0
-        _log.debug("sweep: %d elements, %d sweeps, cost %.10g, change %.2g, descent %.2g, error %.2g", len(edges) - 1,
-                   sweeps, current.cost, current.change, current.descent / size, losses.sum() / size)  # fmt: skip
-        blocked = sweeper.too_long & (not converged)
-        fine = losses.sum() <= MESH_ERROR * size and not blocked.any()
-        unsettled = f"its controls still change by {current.change:.1g} of their range after {sweeps} sweeps"
-        swept = Swept(guess, sweeps, unsettled if not converged else None if fine else "its mesh is still too coarse")
-        far = current.descent > 1e3 * DESCENT * size and not blocked.any()
-        hopeless = not converged and attempt >= (1 if fine or targeted or far else 3)
-        if swept.trouble is None or hopeless or time.monotonic() > deadline:
-            break
-        if not fine:
-            pieces = splits(losses, 0.25 * MESH_ERROR * size, 4.5).clip(0.7 if attempt < 2 else 1, 6)
-            pieces = np.where(blocked, 4, np.maximum(pieces, 1.5 * blocked.any()))
-            edges = remeshed(edges, pieces, fixed, MOST_ELEMENTS if pieces.sum() > MOST_ELEMENTS else None)
-    if swept is None:
-        raise SolveError("its forward or backward pass diverges")
-    return swept
+            first = _first_order(problem, rules, start, yardstick, patient=too_large)
+            if first.arrived or too_large or not rules.exact or clock.expired():
+                return first
+        except SolveError:
+            if too_large or not rules.exact:
+                raise
+    if too_large:
+        raise SolveError(f"it has no control law here, and then takes at most {MOST_VARIABLES} states and controls")
+    try:
+        return _second_order(problem, start, yardstick, accuracy)
+    except NotConverged:
+        if first is None:
+            raise
+        return first
 
 
-def _settled(current: Iterate, least: float, deadline: float, patient: bool) -> tuple[Iterate, bool]:
-    exact = current.sweeper.rules.exact
-
-    def done(iterate: Iterate) -> bool:
-        if not exact:
-            return iterate.change <= CHANGE / 100
-        saving = iterate.descent / (max(abs(iterate.cost), 1e-2 * iterate.size, least) or 1.0)
-        # Where H is all but flat the controls are not determined, and only the cost can settle.
-        return saving <= DESCENT and (iterate.change <= CHANGE or saving <= 1e-3 * DESCENT)
-
-    current = accelerated(current, done, 40 if exact else 150, deadline)
-    gain = np.inf
-    for cycle in range(PATIENCE if patient else 1):
-        # After three cycles it goes on only while it closes in on the cost.
-        if (
-            not exact
-            or done(current)
-            or not current.size
-            or (cycle >= 3 and not 0 < gain < 100 * DESCENT * current.size)
-        ):
-            break
-        before = current.merit
-        current = accelerated(quasi_newton(current, done, 300 if patient else 60, deadline), done, 30, deadline)
-        gain = before - current.merit
-    return current, done(current)
+def on_target(
+    problem: Problem, stated: Sequence[StatedCondition], start: Start, yardstick: Yardstick, accuracy: Accuracy
+) -> Swept:
+    """As `sweep`, for when its own schedule is the answer: limits that the replay misses are moved by as much."""
+    found = sweep(problem, stated, start, yardstick, accuracy)
+    missed = np.abs(found.extremal.multipliers * found.overshoots) > accuracy.replay * abs(found.cost)
+    missed |= np.array([found.replay.excess.get(limit.name, 0.0) for limit in problem.form.limits]) > accuracy.excess
+    if found.arrived and (missed * found.overshoots).any():
+        tightened = replace(problem, bounds=problem.bounds - missed * found.overshoots)
+        return sweep(tightened, stated, start, yardstick, accuracy)
+    return found
 
 
-def _limited(current: Iterate, least: float, deadline: float, patient: bool) -> tuple[Iterate, bool]:
-    """The method of multipliers, for total and final limits."""
-    sweeper = current.sweeper
-    imposed = np.array([not limit.pointwise for limit in sweeper.problem.form.limits], dtype=bool)
-    if not imposed.any():
-        return _settled(current, least, deadline, patient)
-    sizes = _limit_sizes(current)
-    if not sweeper.penalty.weights.any():
-        sweeper.penalty = Penalty(np.zeros(len(sizes)), imposed * (current.size or least / LEAST_COST) / sizes**2)
-    previous = np.inf
-    for _ in range(25):
-        penalty = sweeper.penalty
-        current, converged = _settled(current.moved(current.u), least, deadline, patient)
-        moves = np.abs(current.multipliers - penalty.multipliers) / np.where(imposed, penalty.weights, 1) / sizes
-        if moves.max() <= EXCESS or not converged:
-            return current, converged
-        sweeper.penalty = Penalty(current.multipliers, penalty.weights * np.where(moves > 0.1 * previous, 5, 1))
-        previous = moves.max()
-    return current, False
+def _leaves_room(problem: Problem, start: Start) -> bool:
+    run, limits = start.samples, problem.form.limits
+    highest = problem.evaluate([limit.expr for limit in limits], run.t, run.x, run.u).max(axis=1)
+    room = (problem.bounds - highest) / limit_sizes(problem, run)
+    return all(not x.equality and left > NEARLY_BINDING for x, left in zip(limits, room, strict=True) if x.pointwise)
 
 
-def _limit_sizes(current: Iterate) -> Array:
-    problem = current.sweeper.problem
-    curves = np.abs(problem.evaluate([x.expr for x in problem.form.limits], current.sweeper.t, current.x, current.u))
-    sizes = [
-        c.mean() * problem.latest if x.kind == "total" else c.max()
-        for x, c in zip(problem.form.limits, curves, strict=True)
-    ]
-    return np.array([abs(bound) or size or 1.0 for bound, size in zip(problem.bounds, sizes, strict=True)])
+def _first_order(problem: Problem, rules: Laws, start: Start, yardstick: Yardstick, patient: bool) -> Swept:
+    extremal, sweeps, trouble = by_laws(problem, rules, start, yardstick, patient)
+    played = replay(problem.model, with_formulas(problem.model, problem.policy, extremal.schedule))
+    return Swept(extremal, played, _overshoots(problem, played), sweeps, trouble)
+
+
+def _second_order(problem: Problem, start: Start, yardstick: Yardstick, accuracy: Accuracy) -> Swept:
+    solver = SuccessiveSweep()
+    optimum = optimise(
+        without_poles(problem, start.samples), start, Method(solver, accuracy, yardstick, density=DENSITY)
+    )
+    # The mesh aims well inside what is needed, so a near miss will do.
+    fine = max(optimum.replay_gap, optimum.residuals.cost.sum() / optimum.size) <= 5 * accuracy.path_cost
+    trouble = None if fine else "the time limit was reached" if clock.expired() else "its mesh is still too coarse"
+    return Swept(optimum.extremal, optimum.replay, _overshoots(problem, optimum.replay), solver.sweeps, trouble)
+
+
+def _overshoots(problem: Problem, played: Replay) -> Array:
+    """A pointwise limit's price is spread over time, so its one worst overshoot corrects nothing."""
+    overshoots = np.zeros(len(problem.bounds))
+    for i, limit in enumerate(problem.form.limits):
+        if not limit.pointwise:
+            status = played.constraints[limit.name]
+            overshoots[i] = orientation(problem.model.constraints[limit.name]) * (status.value - status.limit)
+    return overshoots

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import ocp
 from ocp.model.schedule import Schedule
-from ocp.simulation.mesh import remeshed
+from ocp.optimality.refinement.mesh import remeshed
 
 
 def model(equation, initial=1, horizon=2, **tables):

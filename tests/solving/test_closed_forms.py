@@ -67,7 +67,7 @@ def test_bryson_and_denham_state_constraint(line):
         constraints={"wall": {"always": "x <= 1/9"}, "home": {"final": "x == 0"}, "back": {"final": "v == -1"}},
     )
     solution = ocp.solve(model)
-    assert solution.verdict == "checked"
+    assert solution.verdict == "verified"
     assert solution.cost == pytest.approx(4, rel=1e-5)
     assert solution.constraints["wall"].shadow_price == pytest.approx(-36, rel=1e-3)
 
@@ -82,7 +82,7 @@ def test_minimum_time_is_bang_bang(line):
         constraints={"home": {"final": "x == 0"}, "still": {"final": "v == 0"}},
     )
     solution = ocp.solve(model)
-    assert solution.verdict == "checked"
+    assert solution.verdict == "verified"
     assert (solution.cost, solution.horizon) == pytest.approx((2, 2), rel=1e-6)
     assert solution.switches["u"] == pytest.approx((1,), abs=1e-4)
     assert set(solution.trajectory.u) == {-1, 1}
@@ -212,5 +212,5 @@ def test_more_starts_find_the_deeper_of_two_wells(line):
     model = line(controls={"u": [0, 1]}, cost={"spending": "u^2", "final": "-2*exp(-((x - 0.65)/0.1)^2)"})
     x = brentq(lambda x: 2 * x + 400 * (x - 0.65) * math.exp(-100 * (x - 0.65) ** 2), 0.6, 0.65)
     solution = ocp.solve(model, starts=8, verify=False)
+    assert solution.checks.starts >= ocp.solve(model, verify=False).checks.starts + 7
     assert solution.cost == pytest.approx(x * x - 2 * math.exp(-100 * (x - 0.65) ** 2), rel=1e-6)
-    assert "beat the first" in solution.notes[-1]

@@ -8,7 +8,7 @@ import ocp
 @pytest.mark.parametrize(
     ("constraint", "limit", "verdict"),
     [
-        ({"always": "I <= 60"}, 60, "checked"),
+        ({"always": "I <= 60"}, 60, "verified"),
         ({"total": "incidence <= 500"}, 500, "verified"),
         ({"total": "spending <= 8"}, 8, "verified"),
         ({"final": "S >= 450"}, 450, "verified"),

@@ -21,7 +21,19 @@ def test_infection_that_falls_twelve_decades_and_returns(line):
     table = solution.trajectory
     assert solution.cost == pytest.approx(60 * u**2 + 2 * u, rel=1e-6)
     assert (table.x * table.lambda_x).to_numpy() == pytest.approx(2 * u, rel=1e-3)
-    assert "logarithms" in solution.notes[-1]
+
+
+def test_costate_is_right_where_its_state_is_too_small_to_matter(line):
+    # x forces logarithms. y dies away by itself, and its costate is 1 - exp(t - 60) throughout.
+    model = line(
+        horizon=60,
+        states={"x": 1, "y": 1},
+        controls={"u": [0, 1]},
+        equations={"x": "((t - 30)/15 - u)*x", "y": "-y"},
+        cost={"burden": "y", "spending": "u^2", "final": "100*x"},
+    )
+    table = ocp.solve(model).trajectory
+    assert table.lambda_y.to_numpy() == pytest.approx(1 - np.exp(table.t.to_numpy() - 60), abs=2e-3)
 
 
 def test_suppression_with_a_linear_cost_is_not_mistaken_for_eradication(sir):
@@ -39,10 +51,9 @@ def test_suppression_with_a_linear_cost_is_not_mistaken_for_eradication(sir):
     assert solution.cost == pytest.approx(costs.min(), rel=1e-4)
 
 
-def test_checked_answer_has_been_tried_from_the_opposite_start(line):
+def test_deep_well_is_found_though_no_constant_start_lies_in_it(line):
     # x ends in a shallow well at 0, or in a deep one at 0.7 that no constant start lies in.
     model = line(controls={"u": [0, 1]}, cost={"spending": "u", "final": "-2*exp(-((x - 0.7)/0.12)^2)"})
     x = brentq(lambda x: 1 + 4 * (x - 0.7) / 0.12**2 * math.exp(-(((x - 0.7) / 0.12) ** 2)), 0.65, 0.7)
     solution = ocp.solve(model)
     assert solution.cost == pytest.approx(x - 2 * math.exp(-(((x - 0.7) / 0.12) ** 2)), rel=1e-6)
-    assert "second start" in solution.notes[-1]

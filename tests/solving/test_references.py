@@ -35,7 +35,7 @@ def test_bundled_policies_cost_what_an_independent_collocation_found(row, ipopt)
 def test_published_optima(row, ipopt):
     solution = ocp.solve(PROBLEMS / f"{row['problem']}.toml", ipopt=ipopt)
     assert solution.cost == pytest.approx(float(row["cost"]), rel=float(row["tolerance"]))
-    assert solution.verdict == ("verified" if row["problem"] == "tuberculosis" else "checked")
+    assert solution.verdict == ("checked" if row["problem"] == "hypersensitive" else "verified")
     for status in solution.constraints.values():
         assert status.value == pytest.approx(status.limit, rel=1e-4)
     again = ocp.simulate(solution.model, schedule=solution.trajectory)

@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -6,7 +7,16 @@ import pytest
 import ocp
 from ocp.collocation.transcription import Transcription
 from ocp.model.schedule import Schedule
+from ocp.optimality.start import simulated
+from ocp.solving.evidence import candidates, inquiry
+from ocp.solving.evidence.certificate import Certificate
 from ocp.solving.solve import attempt
+from ocp.solving.verdict import Evidence, verdict
+
+UNDER_A_BUDGET = {
+    "cost": {"burden": "20*I", "spending": "B*u^2"},
+    "constraints": {"budget": {"total": "spending <= 100"}},
+}
 
 
 def spoil(monkeypatch, change):
@@ -41,7 +51,7 @@ def test_spoiled_controls_fail(sir, monkeypatch, verify):
 def test_spoiled_costates_are_not_checked(line, monkeypatch):
     # Doubled costates leave the switch where it was, so only the adjoint equation can tell.
     model = line(controls={"u": [0, 1]}, cost={"burden": "(t - 0.7)*x"})
-    assert ocp.solve(model).verdict == "checked"
+    assert ocp.solve(model).verdict == "verified"
     spoil(monkeypatch, lambda found: replace(found, costates=2 * found.costates))
     with pytest.raises(ocp.SolveError, match="costates miss their equations"):
         ocp.solve(model, elements=48)
@@ -55,14 +65,84 @@ def test_consistent_answer_to_a_narrower_problem_is_caught(sir, monkeypatch, spe
         ocp.solve(sir(cost={"burden": "5*I", "spending": spending}), elements=48)
 
 
-def test_ipopt_starts_again_where_the_sweep_finds_a_lower_cost(line):
-    # Two wells: the best constant start lies in the shallow one, and the slope at u = 0 leads to the deep one.
-    wells = "-exp(-((x - 0.9)/0.05)^2) - 2*exp(-((x - 0.15)/0.07)^2)"
-    model = line(controls={"u": [0, 1]}, cost={"spending": "u^2/2", "final": wells})
-    alone, both = ocp.solve(model, verify=False), ocp.solve(model)
-    assert (alone.trajectory.x.iloc[-1], both.trajectory.x.iloc[-1]) == pytest.approx((0.9, 0.15), abs=0.01)
-    assert both.verdict == "verified"
-    assert "started again" in both.notes[0]
+def test_doubled_duals_are_not_verified_though_the_sweep_agrees(sir, monkeypatch):
+    model = sir(**UNDER_A_BUDGET)
+    assert ocp.solve(model).verdict == "verified"
+    spoil(monkeypatch, lambda found: replace(found, costates=2 * found.costates, multipliers=2 * found.multipliers))
+    assert attempt(model, elements=64).verdict == "failed"
+
+
+def test_shadow_price_alone_cannot_be_wrong(sir, monkeypatch):
+    spoil(monkeypatch, lambda found: replace(found, multipliers=2 * found.multipliers))
+    assert attempt(sir(**UNDER_A_BUDGET), elements=64).verdict == "failed"
+
+
+def test_sweep_that_ends_elsewhere_leaves_the_answer_checked(sir, monkeypatch):
+    sweep = inquiry.sweep
+    monkeypatch.setattr(inquiry, "sweep", lambda problem, *rest: sweep(replace(problem, high=problem.high / 20), *rest))
+    solution = ocp.solve(sir(cost=UNDER_A_BUDGET["cost"]))
+    assert solution.verdict == "checked"
+    assert "higher cost" in solution.notes[0]
+
+
+TWO_WELLS = {
+    "controls": {"u": [0, 1]},
+    "cost": {"spending": "u^2/2", "final": "-exp(-((x - 0.9)/0.05)^2) - 2*exp(-((x - 0.15)/0.07)^2)"},
+}
+
+
+def test_cheaper_plan_of_the_search_fails_an_answer_that_both_methods_agree_on(line, monkeypatch):
+    # Both methods are kept out of the deep well at x = 0.15, which only the search then sees.
+    def shallow(problem):
+        return simulated(problem, Schedule.constant(np.array([0.9]), 1.0))
+
+    collocate, sweep = candidates.collocate, inquiry.sweep
+    monkeypatch.setattr(candidates, "collocate", lambda p, s, _, *rest, **k: collocate(p, s, shallow(p), *rest, **k))
+    monkeypatch.setattr(inquiry, "sweep", lambda p, stated, _, *rest: sweep(p, stated, shallow(p), *rest))
+    solution = attempt(line(**TWO_WELLS))
+    assert solution.verdict == "failed"
+    assert "other controls cost less" in solution.notes[0]
+    assert solution.best_found.cost == pytest.approx(0.15**2 / 2 - 2, abs=1e-3)
+    assert solution.to_dict()["best_found"]["shown_optimal"] is False
+
+
+def test_ipopt_that_starts_from_the_sweep_is_not_confirmed_by_it(line):
+    # Without the search, the best constant start lies in the shallow well. The slope at u = 0 leads to the deep one.
+    model = line(**TWO_WELLS)
+    sweep_starts = inquiry.Inquiry._sweep_starts
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(inquiry.Inquiry, "_sweep_starts", lambda self: sweep_starts(self)[1:])
+        solution = ocp.solve(model, local=True)
+    assert solution.trajectory.x.iloc[-1] == pytest.approx(0.15, abs=0.01)
+    assert (solution.verdict, solution.checks.sweep_cost) == ("checked", None)
+    assert "started again" in solution.notes[0]
+
+
+SOUND = Certificate(replay_gap=1e-8, minimum_gap=1e-8, adjoint_gap=1e-8, violated=(), negative=())
+COMPLETE = Evidence(SOUND, cost=100.0, size=100.0, tolerance=1e-5, lowest_seen=100.0, sweep_cost=100.0005)
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        ({}, "verified"),
+        ({"sweep_cost": 100.002}, "checked"),
+        ({"sweep_cost": 100.002, "tolerance": 1e-4}, "verified"),
+        ({"sweep_cost": None}, "checked"),
+        ({"sweep_cost": math.nan}, "checked"),
+        ({"independent": False}, "checked"),
+        ({"lowest_seen": 99.998}, "failed"),
+        ({"certificate": None}, "failed"),
+        ({"certificate": replace(SOUND, replay_gap=2e-5)}, "failed"),
+        ({"certificate": replace(SOUND, minimum_gap=2e-5)}, "failed"),
+        ({"certificate": replace(SOUND, minimum_gap=math.nan)}, "failed"),
+        ({"certificate": replace(SOUND, adjoint_gap=2e-4)}, "failed"),
+        ({"certificate": replace(SOUND, violated=("cap",))}, "failed"),
+        ({"certificate": replace(SOUND, negative=("I",))}, "failed"),
+    ],
+)
+def test_each_piece_of_evidence_counts(change, expected):
+    assert verdict(replace(COMPLETE, **change)) == expected
 
 
 def test_coarse_mesh_is_not_passed_off_as_an_optimum(sir):
@@ -87,7 +167,15 @@ def test_exported_schedule_gives_the_reported_cost(sir, tmp_path):
 
 @pytest.mark.parametrize(
     "options",
-    [{"method": "shooting"}, {"elements": 0}, {"elements": 10**7}, {"starts": 0}, {"ipopt": "x"}, {"time_limit": -1}],
+    [
+        {"method": "shooting"},
+        {"elements": 0},
+        {"elements": 10**7},
+        {"starts": 0},
+        {"ipopt": "x"},
+        {"time_limit": -1},
+        {"local": True, "starts": 2},
+    ],
 )
 def test_bad_options_are_refused(line, options):
     with pytest.raises(ocp.InputError, match=next(iter(options))):

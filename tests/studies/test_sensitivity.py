@@ -167,3 +167,11 @@ def test_a_cluster_gives_the_same_result(tmp_path):
         finally:
             cluster.kill()
     assert remote.to_dict() == ocp.sensitivity(chain(), samples=2100).to_dict()
+
+
+def test_no_sample_steps_over_a_short_pulse():
+    # The pulse brings k in all, whenever it comes.
+    pulse = "k*exp(-((t - t0)/0.01)^2)/0.01/sqrt(pi)"
+    tables = {"horizon": 1000, "parameters": {"k": 1, "t0": 500}, "states": {"x": 0}, "equations": {"x": pulse}}
+    found = ocp.sensitivity(ocp.Model.from_dict(tables | {"cost": {"final": "x"}}), ["k", "t0"], ["x"], samples=30)
+    assert found.prcc["x"]["k"].value > 0.999

@@ -1,16 +1,16 @@
-import time
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ocp
-from ocp.model.problem import formulate
+from ocp import clock
+from ocp.optimality.problem import formulate
+from ocp.optimality.start import survey
 from ocp.solving.sweeping import sweep_on_printed
-from ocp.sweep.iterate import Penalty, Sweeper
+from ocp.sweep.first_order.iterate import Penalty, Sweeper
+from ocp.sweep.first_order.meshes import by_laws
 from ocp.sweep.laws import laws
-from ocp.sweep.sweep import sweep
 
 
 def regulator(rate=0, weight=1, **tables):
@@ -53,7 +53,10 @@ def test_sweep_runs_on_the_stated_formulas():
 
 def test_sweep_that_runs_out_of_time_says_so():
     problem = formulate(regulator(0, 1e-3), regulator().policy("all"))
-    assert "still change" in sweep(problem, laws(problem, ()), time.monotonic() - 1).trouble
+    surveyed = survey(problem)
+    with clock.limit(1e3), clock.phase(0):
+        *_, trouble = by_laws(problem, laws(problem, ()), surveyed.runs[0], surveyed.yardstick, patient=True)
+    assert "still change" in trouble
 
 
 @settings(max_examples=15)

@@ -1,0 +1,1 @@
+"""All that the two methods share: the problem, its Hamiltonian, candidate optima, and the rule for meshes."""

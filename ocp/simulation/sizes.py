@@ -1,0 +1,19 @@
+"""What "small" means for a constraint."""
+
+import numpy as np
+
+from ocp.model.numeric import Array
+
+# A ten-thousandth of this share of a limit is near the accuracy of the replay itself.
+LEAST_SWING = 1e-5
+
+
+def constraint_size(nominal: float, distances: Array) -> float:
+    """The size against which an excess over a limit is measured.
+
+    That is the limit's own `nominal` size, unless the constrained quantity moves much less. Under `S >= N - 500` one
+    person matters, however large N is. `distances` are values of the quantity less its limit: along the run, and at the
+    initial state with the controls at their bounds.
+    """
+    swing = np.ptp(np.append(distances[np.isfinite(distances)], 0.0))
+    return float(np.clip(swing, LEAST_SWING * nominal, nominal))

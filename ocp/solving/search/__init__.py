@@ -1,0 +1,1 @@
+"""A wide, cheap look for strategies, by single shooting on a coarse grid."""

@@ -1,0 +1,223 @@
+"""From one coarse plan downhill to a local optimum."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from ocp import clock
+from ocp.model.numeric import Array
+from ocp.solving.search.shooting import Shooting
+
+# SLSQP is dense. Beyond these sizes, limits are held by the method of multipliers, which needs only gradients.
+DENSE_VARIABLES, DENSE_STATES = 130, 40
+# A plan keeps its limits on the grid if it passes none by more than this share.
+KEPT = 1e-3
+SETTLED = 3e-7
+ITERATIONS = 150
+# A descent also ends after this many steps of the integrator. IPOPT finishes what it has begun.
+MOST_WORK = 250_000
+# The cost is multiplied by this, so that SLSQP's first steps move a control by a fair share of its range.
+GAIN = 5.0
+# Roots and logarithms of a control have no slope on its bound.
+INSIDE = 1e-9
+# What the optimiser is told about a plan under which the model blows up.
+DIVERGED = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Reached:
+    """A coarse plan, with its cost and its largest excess over a limit, both on the search's grid.
+
+    It is `settled` if a descent ended there by itself. Otherwise it is only a plan that was seen on the way.
+    """
+
+    plan: Array
+    cost: float
+    excess: float
+    settled: bool = True
+
+    @property
+    def feasible(self) -> bool:
+        return self.excess <= KEPT
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return 0.0 if self.feasible else round(self.excess, 3) + KEPT, self.cost
+
+
+@dataclass(frozen=True)
+class Objective:
+    """asinh((cost - offset)/size): the cost itself near the offset, and its logarithm far above it.
+
+    A descent ends when a step saves less than the share `settled` of the size, or after `most_work`.
+    """
+
+    offset: float
+    size: float
+    settled: float = SETTLED
+    most_work: int = MOST_WORK
+
+    def value(self, cost: float) -> float:
+        return GAIN * float(np.arcsinh((cost - self.offset) / self.size)) if np.isfinite(cost) else DIVERGED
+
+    def slope(self, cost: float) -> float:
+        return GAIN / float(np.hypot(cost - self.offset, self.size)) if np.isfinite(cost) else 0.0
+
+
+def evaluated(shooting: Shooting, plan: Array, margin: float = 0.0) -> Reached:
+    cost, rows = shooting.values(plan)
+    excess = np.where(shooting.rows.equalities, np.abs(rows), rows + margin).max(initial=0)
+    finite = np.isfinite(cost) and np.isfinite(excess)
+    return Reached(plan, float(cost), float(excess)) if finite else Reached(plan, np.inf, np.inf)
+
+
+def descend(
+    shooting: Shooting, plan: Array, objective: Objective, known: Callable[[Array], bool], margin: float = 0.0
+) -> Reached:
+    """Stops early once `known` says that the plan has come near an optimum that was reached before.
+
+    Inequalities are tightened by the share `margin`.
+    """
+    plan = shooting.with_true_peak(plan).clip(INSIDE, 1 - INSIDE)
+
+    most_work = shooting.work + objective.most_work
+    stopped = False
+
+    def watch(current: Array) -> None:
+        nonlocal stopped
+        if stopped := clock.expired() or shooting.work > most_work or known(current):
+            raise StopIteration
+
+    start = evaluated(shooting, plan, margin)
+    if not np.isfinite(start.cost):
+        return start
+    method: Callable[..., Array]
+    if not len(shooting.rows.equalities):
+        method = _quasi_newton
+    else:
+        method = (
+            _sequential_quadratic
+            if len(plan) <= DENSE_VARIABLES and len(shooting.grid.posed.initial) <= DENSE_STATES
+            else _with_multipliers
+        )
+    with np.errstate(all="ignore"):
+        end = method(shooting, plan, objective, watch, margin).clip(INSIDE, 1 - INSIDE)
+    reached = replace(evaluated(shooting, shooting.with_true_peak(end), margin), settled=not stopped)
+    return min(reached, replace(start, settled=False), key=lambda found: found.rank)
+
+
+def within_means(shooting: Shooting, plan: Array, idle: Array) -> Array:
+    """The plan, scaled down until it keeps the limits that doing nothing keeps too, such as a budget or a supply.
+
+    From far outside those, an optimiser seldom finds its way in.
+    """
+    rows, limits = shooting.rows, shooting.grid.posed.form.limits
+    on_controls = [
+        i for i, limit in enumerate(limits) if limit.kind != "peak" and shooting.grid.posed.controls_in(limit)
+    ]
+    if not on_controls:
+        return plan
+    broken = rows.limits[rows.equalities | ~(shooting.values(idle)[1] <= 0)]
+    watched = np.isin(rows.limits, np.setdiff1d(on_controls, broken))
+    for share in 0.6 ** np.arange(12):
+        scaled = idle + share * (plan - idle)
+        if (shooting.values(scaled)[1][watched] <= 0.2).all():
+            break
+    return scaled
+
+
+def _finite(values: Array, otherwise: float = 0.0) -> Array:
+    return values if np.isfinite(values).all() else np.nan_to_num(values, nan=otherwise, posinf=1e10, neginf=-1e10)
+
+
+def _lbfgsb(function: Callable[[Array], tuple[float, Array]], plan: Array, watch: Callable, iterations: int) -> Array:
+    options = {"maxiter": iterations, "maxfun": 2 * iterations, "ftol": GAIN * SETTLED, "gtol": 1e-9}
+    box = Bounds(INSIDE, 1 - INSIDE)
+    return minimize(function, plan, jac=True, method="L-BFGS-B", bounds=box, callback=watch, options=options).x
+
+
+def _quasi_newton(shooting: Shooting, plan: Array, objective: Objective, watch: Callable, _margin: float) -> Array:
+    def function(plan: Array) -> tuple[float, Array]:
+        cost, gradient = shooting.gradient(plan)
+        return objective.value(cost), objective.slope(cost) * _finite(gradient)
+
+    return _lbfgsb(function, plan, watch, 2 * ITERATIONS)
+
+
+def _sequential_quadratic(
+    shooting: Shooting, plan: Array, objective: Objective, watch: Callable, margin: float
+) -> Array:
+    values = _remembered(shooting.values)
+    jacobian = _remembered(lambda plan: _finite(shooting.jacobian(plan)))
+
+    constraints = [
+        {
+            "type": kind,
+            "fun": lambda plan, rows=rows, shift=shift: -_finite(values(plan)[1][rows], DIVERGED) - shift,
+            "jac": lambda plan, rows=rows: -jacobian(plan)[1:][rows],
+        }
+        for kind, rows, shift in (("eq", shooting.rows.equalities, 0.0), ("ineq", ~shooting.rows.equalities, margin))
+        if rows.any()
+    ]
+    latest = plan
+
+    def remember(current: Array) -> None:
+        nonlocal latest
+        latest = current
+        watch(current)
+
+    try:
+        return minimize(
+            lambda plan: objective.value(values(plan)[0]),
+            plan,
+            jac=lambda plan: objective.slope(values(plan)[0]) * jacobian(plan)[0],
+            method="SLSQP",
+            bounds=Bounds(INSIDE, 1 - INSIDE),
+            constraints=constraints,
+            callback=remember,
+            options={"maxiter": ITERATIONS, "ftol": 10 * GAIN * objective.settled},
+        ).x
+    except StopIteration:
+        # Only recent versions of SciPy catch this themselves.
+        return latest
+
+
+def _with_multipliers(shooting: Shooting, plan: Array, objective: Objective, watch: Callable, margin: float) -> Array:
+    """The augmented Lagrangian (Rockafellar, 1974), with a penalty that grows until the limits are kept."""
+    multipliers = np.zeros(len(shooting.rows.equalities))
+    penalty = 10 * GAIN / np.sqrt(len(multipliers))
+
+    def prices(rows: Array) -> Array:
+        pushed = multipliers + penalty * _finite(rows, DIVERGED)
+        return np.where(shooting.rows.equalities, pushed, (pushed + penalty * margin).clip(0))
+
+    def function(plan: Array) -> tuple[float, Array]:
+        cost, rows = shooting.values(plan)
+        price = prices(rows)
+        gradient = shooting.gradient(plan, objective.slope(cost), price)[1]
+        return objective.value(cost) + (price @ price - multipliers @ multipliers) / (2 * penalty), _finite(gradient)
+
+    for _ in range(8):
+        plan = _lbfgsb(function, plan, watch, ITERATIONS // 3)
+        following = prices(shooting.values(plan)[1])
+        if np.abs(following - multipliers).max() / penalty <= KEPT / 2 or clock.expired():
+            break
+        multipliers, penalty = following, 3 * penalty
+    return plan
+
+
+def _remembered(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
+    """SLSQP asks for the cost and for the rows of one plan in separate calls."""
+    last: dict[bytes, Any] = {}
+
+    def call(plan: Array) -> Any:
+        key = plan.tobytes()
+        if key not in last:
+            last.clear()
+            last[key] = function(plan)
+        return last[key]
+
+    return call

@@ -1,0 +1,133 @@
+"""One fixed step of an integrator, as a CasADi function that can be differentiated exactly."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import casadi
+
+from ocp.model.expression import Expr, hoisted
+from ocp.model.numeric import generated
+from ocp.optimality.problem import Form, signals
+
+_FUNCTIONS = {
+    **{name: getattr(casadi, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "sign", "hypot")},
+    "pow": pow,
+    "abs": casadi.fabs,
+    "min": casadi.fmin,
+    "max": casadi.fmax,
+    "cbrt": lambda z: z * (z * z + 1e-150) ** (-1 / 3),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Stepper:
+    """`y` is the states, then the integrals of the running cost and of each total limit.
+
+    `step(y, u, h, signals, constants)` gives the next y, and each pointwise limit at the step's start and at its end.
+    Its `signals` are the formulas in time alone at the step's start, middle and end.
+    `finish(y, u, signals, constants)` gives the cost, and then each total and final limit in the form's order.
+    """
+
+    step: Any
+    finish: Any
+    signals: tuple[Expr, ...]
+    constants: tuple[Expr, ...]
+
+    @cached_property
+    def jacobians(self) -> tuple[Any, Any]:
+        """`step` and `finish` as the dense Jacobians of all their outputs, by y and then u."""
+        return _jacobian(self.step), _jacobian(self.finish)
+
+
+def _jacobian(function: Any) -> Any:
+    inputs = function.sx_in()
+    slopes = casadi.jacobian(casadi.vertcat(*function.call(inputs)), casadi.vertcat(*inputs[:2]))
+    return casadi.Function("jacobian", inputs, [casadi.densify(slopes)], {"cse": True})
+
+
+@lru_cache(maxsize=32)
+def stepper(form: Form, stiff: bool, positive: tuple[int, ...] = ()) -> Stepper:
+    """The `positive` states are cut off at zero. A stiff state that collapses within one step would else overshoot."""
+    timed, exprs = signals(form)
+    invariants, exprs = hoisted(exprs, (*timed, *form.states, *form.controls))
+    plain = form.with_exprs(exprs)
+    totals = [limit.expr for limit in plain.limits if limit.kind == "total"]
+    y = casadi.SX.sym("y", len(form.states) + 1 + len(totals))
+    u, h = casadi.SX.sym("u", len(form.controls)), casadi.SX.sym("h")
+    in_time, constants = casadi.SX.sym("signals", len(timed), 3), casadi.SX.sym("constants", len(invariants))
+
+    def function(outputs: list[Expr]) -> Callable[[Any, int], Any]:
+        code = generated(outputs, (form.states, form.controls, tuple(timed), tuple(invariants)), _FUNCTIONS)
+
+        def at(point: Any, when: int) -> Any:
+            states = point.elements()[: len(form.states)]
+            rows = code(states, u.elements(), in_time[:, when].elements(), constants.elements())
+            return casadi.vertcat(casadi.SX(0, 1), *rows)
+
+        return at
+
+    rates = function([*plain.rates, plain.running, *totals])
+    pointwise = function([limit.expr for limit in plain.limits if limit.pointwise])
+
+    def cut_off(point: Any) -> Any:
+        return casadi.vertcat(*(z * (z >= 0) if i in positive else z for i, z in enumerate(point.elements())))
+
+    method = _rosenbrock if stiff else _runge_kutta
+    following = cut_off(method(lambda point, when: rates(cut_off(point), when), y, h))
+
+    final, *ends = function([plain.final, *(x.expr for x in plain.limits if x.kind == "final")])(y, 2).elements()
+    running, *integrals = y.elements()[len(form.states) :]
+    overall = [(integrals if x.kind == "total" else ends).pop(0) for x in plain.limits if not x.pointwise]
+    flat = casadi.vec(in_time)
+    outputs = [following, casadi.vertcat(pointwise(y, 0), pointwise(following, 2))]
+    return Stepper(
+        casadi.Function("step", [y, u, h, flat, constants], list(map(casadi.densify, outputs)), {"cse": True}),
+        casadi.Function("finish", [y, u, flat, constants], [casadi.vertcat(running + final, *overall)]),
+        tuple(timed.values()),
+        tuple(invariants.values()),
+    )
+
+
+def _runge_kutta(rates: Callable[[Any, int], Any], y: Any, h: Any) -> Any:
+    k1 = rates(y, 0)
+    k2 = rates(y + h / 2 * k1, 1)
+    k3 = rates(y + h / 2 * k2, 1)
+    k4 = rates(y + h * k3, 2)
+    return y + h / 6 * (k1 + 2 * (k2 + k3) + k4)
+
+
+def _rosenbrock(rates: Callable[[Any, int], Any], y: Any, h: Any) -> Any:
+    """RODAS3 (Sandu et al., 1997), which is L-stable. Formulas in time keep their value at the step's middle."""
+    slope = rates(y, 1)
+    solve = _lu_solver(2 / h * casadi.SX.eye(y.numel()) - casadi.jacobian(slope, y))
+    k1 = solve(slope)
+    k2 = solve(slope + 4 * k1 / h)
+    k3 = solve(rates(y + 2 * k1, 1) + (k1 - k2) / h)
+    k4 = solve(rates(y + 2 * k1 + k3, 1) + (k1 - k2 - 8 / 3 * k3) / h)
+    return y + 2 * k1 + k3 + k4
+
+
+def _lu_solver(matrix: Any) -> Callable[[Any], Any]:
+    """Sparse elimination without pivoting. CasADi's own is by QR, which loses states that are decades below others."""
+    rows: list[dict[int, Any]] = [{} for _ in range(matrix.size1())]
+    for i, j, entry in zip(*matrix.sparsity().get_triplet(), matrix.nonzeros(), strict=True):
+        rows[i][j] = entry
+    for i, row in enumerate(rows):
+        for k in range(i):
+            if k in row:
+                row[k] = row[k] / rows[k][k]
+                for j, entry in rows[k].items():
+                    if j > k:
+                        row[j] = row.get(j, 0) - row[k] * entry
+
+    def solve(right: Any) -> Any:
+        x = right.elements()
+        for i, row in enumerate(rows):
+            x[i] -= sum(entry * x[j] for j, entry in row.items() if j < i)
+        for i, row in reversed(list(enumerate(rows))):
+            x[i] = (x[i] - sum(entry * x[j] for j, entry in row.items() if j > i)) / row[i]
+        return casadi.vertcat(*x)
+
+    return solve

@@ -1,0 +1,1 @@
+"""The classic sweep: states forward, costates backward, and the controls from their laws."""

@@ -1,0 +1,90 @@
+"""Newton's step for the barrier problem, in the levels, the slacks of the rows and their prices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocp.model.numeric import Array
+from ocp.sweep.second_order.discrete import Discrete, Run
+from ocp.sweep.second_order.expansion import Expansion
+from ocp.sweep.second_order.riccati import best_inputs
+
+# A limit's row gives way by this much for each unit of its price. A stiffer row would swamp the rest in rounding.
+GIVE = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A row is met when it and its slack sum to zero. An equality's slack stays zero."""
+
+    run: Run
+    slacks: Array
+    prices: Array
+
+    @property
+    def misses(self) -> Array:
+        return self.run.rows + self.slacks
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """`slope` is the barrier objective's along the step. `work` is its squared length, as a share of the cost."""
+
+    shares: Array
+    stages: Array
+    slacks: Array
+    prices: Array
+    slope: float
+    work: float
+
+
+class Newton:
+    """`damping` is added to the Hessian, in proportion to the time that each level stands for."""
+
+    def __init__(self, discrete: Discrete, expansion: Expansion, point: Point) -> None:
+        self._discrete, self._expansion, self._point = discrete, expansion, point
+        inequalities = ~discrete.equalities
+        self._prices = np.where(inequalities, point.prices, 1.0)
+        self._softness = inequalities * point.slacks / self._prices
+        self._stiffness = 1 / (self._softness + GIVE * ~discrete.is_bound)
+        slopes = expansion.slopes
+        self._costs = expansion.hessian + slopes.swapaxes(1, 2) @ (
+            self._by_element(self._stiffness)[..., None] * slopes
+        )
+        self._levels = np.append(expansion.first, expansion.last)
+        self._new = np.concatenate([discrete.restarts, discrete.sloped]).T
+        self._places = np.concatenate([discrete.first, discrete.last]).T[self._new]
+        self._choices = [self._levels[new] for new in self._new]
+        spans = discrete.by_slot(discrete.weights)[-len(discrete.first) :]
+        self._spans = np.concatenate([spans[..., 0], spans[..., 2]]).T
+
+    def step(self, barrier: float, damping: float, misses: Array) -> Step | None:
+        """None if the damped problem is not convex."""
+        discrete, expansion, point = self._discrete, self._expansion, self._point
+        inequalities = ~discrete.equalities
+        centring = inequalities * (barrier * discrete.weights / self._prices - point.slacks)
+        pushed = point.prices + self._stiffness * (misses + centring)
+        linear = expansion.gradient + (self._by_element(pushed)[:, None] @ expansion.slopes)[:, 0]
+        costs = self._costs.copy()
+        costs[:, -1] = costs[:, :, -1] = linear
+        costs[:, self._levels, self._levels] += damping * self._spans
+        inputs = best_inputs(costs, expansion.transitions, self._choices)
+        if inputs is None:
+            return None
+
+        shares = np.empty(len(point.run.shares))
+        shares[self._places] = inputs[:, self._levels][self._new]
+        moves = (expansion.slopes @ inputs[..., None]).reshape(len(inputs), -1, 4).swapaxes(0, 1)[discrete.used]
+        prices = self._stiffness * (moves + misses + centring)
+        slacks = np.where(discrete.is_bound, -moves - misses, centring - self._softness * prices)
+        stages = np.einsum("kpny,ky->nkp", expansion.effects[:, 1:, : len(point.run.x)], inputs)
+        relative = slacks[inequalities] / point.slacks[inequalities]
+        slope = (expansion.gradient * inputs).sum() - barrier * discrete.weights[inequalities] @ relative
+        bend = np.einsum("kx,kxy,ky->", inputs, expansion.hessian, inputs)
+        bend += damping * (self._spans * inputs[:, self._levels] ** 2).sum()
+        work = abs(bend) + (point.prices * point.slacks)[inequalities] @ relative**2
+        return Step(shares, stages, slacks, prices, float(slope), float(work))
+
+    def _by_element(self, rows: Array) -> Array:
+        slots = self._discrete.by_slot(rows).swapaxes(0, 1)
+        return slots.reshape(len(slots), -1)
