@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 import ocp
+from ocp.formulas.expression import names
 from ocp.model.bundle import bundled
-from ocp.model.expression import names
 
 PROBLEMS = Path(__file__).parents[1] / "tests" / "problems"
 NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")

@@ -32,3 +32,9 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if close:
         return f" Did you mean '{close[0]}'?"
     return f" Known: {', '.join(names)}." if 0 < len(names) <= 20 else ""
+
+
+def brief(raw: object) -> str:
+    """A value as an error message quotes it: on one line, and cut short."""
+    text = f'"{" ".join(raw.split())}"' if isinstance(raw, str) else repr(raw)
+    return text if len(text) <= 90 else text[:87] + "..."

@@ -1,1 +1,1 @@
-"""R0, equilibria, elasticities, and the audit of stated formulas."""
+"""R0, equilibria and elasticities."""

@@ -12,17 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from ocp.analysis import deadline, maps
+from ocp.analysis import maps
 from ocp.analysis.disease_free import DiseaseFree, epidemic_of
 from ocp.analysis.dynamics import Undefined, Values, influences, settings, total_derivatives
 from ocp.analysis.endemic import Equilibrium, Steady
 from ocp.analysis.positivity import Positivity, positivity
 from ocp.analysis.reproduction import NextGeneration, at_the_start, next_generation, r0_derivatives
 from ocp.errors import InputError, suggestion
+from ocp.formulas.numeric import Array, evaluate
+from ocp.formulas.parser import normal_name, parse
 from ocp.model.files import load
 from ocp.model.model import Model
-from ocp.model.numeric import Array, evaluate
-from ocp.model.parser import normal_name, parse
+from ocp.parallel import deadline
 from ocp.result import Result
 
 _log = logging.getLogger("ocp")
@@ -106,10 +107,15 @@ def analyze(
     bifurcation: Any = None,
     time_limit: float = deadline.SECONDS,
 ) -> Analysis:
-    """R0, the equilibria and their elasticities, with the controls off or at the constant values in `controls`.
+    """R0, the equilibria and their elasticities.
 
-    `contour` names two parameters, as `"a,b"`, `["a", "b"]` or `{"a": (0, 1), "b": (0, 2)}`, or is a list of such
-    pairs. `bifurcation` names one in the same way. `time_limit` is in seconds, for R0's formula; 0 skips it.
+    Args:
+        model: A Model, the name of a bundled one, or the path of a model file.
+        controls: Constant values for controls. The others are off.
+        contour: Two parameters to map R0 over, as `"a,b"`, `["a", "b"]` or `{"a": (0, 1), "b": (0, 2)}`. Or a list of
+            such pairs.
+        bifurcation: One parameter to follow the endemic states along, named in the same way.
+        time_limit: Seconds for finding R0's formula. 0 skips it.
     """
     model = load(model)
     deadline.check_limit(time_limit)

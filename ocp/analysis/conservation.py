@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ocp.analysis.dynamics import Field, Values, column_count, columns_of, rows_of, total_derivatives
-from ocp.model.expression import Expr
-from ocp.model.numeric import Array
+from ocp.formulas.expression import Expr
+from ocp.formulas.numeric import Array
 
 # A singular value below this share of the largest is rounding.
 ROUNDING = 1e-11

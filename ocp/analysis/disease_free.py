@@ -17,12 +17,12 @@ from ocp.analysis.dynamics import (
     steady_rates,
     without,
 )
-from ocp.analysis.ensemble import integrate
 from ocp.analysis.origins import origins
-from ocp.model.expression import names
+from ocp.formulas.expression import names
+from ocp.formulas.numeric import Array
 from ocp.model.model import Model
-from ocp.model.numeric import Array
 from ocp.model.parts import Epidemic
+from ocp.simulation.ensemble import integrate
 
 _UNBOUNDED = 1e18
 

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ocp.model.calculus import gradient, sparse_jacobian
-from ocp.model.expression import ZERO, Expr, fold, names, node, number, substitute
+from ocp.formulas.calculus import gradient, sparse_jacobian
+from ocp.formulas.expression import ZERO, Expr, fold, names, node, number, substitute
+from ocp.formulas.numeric import Array, compiled, evaluate, stacked
+from ocp.formulas.parser import normal_name, parse
 from ocp.model.model import Model
-from ocp.model.numeric import Array, compiled, evaluate, stacked
-from ocp.model.parser import normal_name, parse
 
 Values = Mapping[str, Any]
 
@@ -27,7 +27,7 @@ class Undefined(Exception):
 def settings(model: Model, changes: Values | None = None) -> dict[str, Any]:
     """The values under these changes, and the `horizon`. A control that they do not name is off."""
     changes = changes or {}
-    values = {**model._values_with(changes), "t": 0.0}
+    values = {**model.all_values_with(changes), "t": 0.0}
     implied = implied_formulas(model)
     for name, value in zip(implied, evaluate(list(implied.values()), values), strict=True):
         values[name] = changes.get(name, value)

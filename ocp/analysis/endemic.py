@@ -12,9 +12,9 @@ import numpy as np
 from ocp.analysis.conservation import ROUNDING, conserved, steady_derivatives
 from ocp.analysis.disease_free import DiseaseFree, epidemic_of
 from ocp.analysis.dynamics import Field, Values, column_count, columns_of, counters, rows_of, steady_rates
-from ocp.analysis.elimination import solved
+from ocp.formulas.numeric import Array
 from ocp.model.model import Model
-from ocp.model.numeric import Array
+from ocp.simulation.elimination import solved
 
 # A state below this share of the largest population is zero.
 _NOTHING = 1e-20

@@ -12,10 +12,10 @@ from ocp.analysis.dynamics import Undefined, Values, settings
 from ocp.analysis.endemic import Equilibrium, Steady
 from ocp.analysis.reproduction import next_generation, r0_over, value_for_r0
 from ocp.errors import InputError, suggestion
-from ocp.model.expression import names
+from ocp.formulas.expression import names
+from ocp.formulas.numeric import Array, evaluate
+from ocp.formulas.parser import normal_name
 from ocp.model.model import Model
-from ocp.model.numeric import Array, evaluate
-from ocp.model.parser import normal_name
 
 CONTOUR_POINTS = 41
 # A name, `NAME=LOW:HIGH`, or a name with its range.

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ocp.analysis.dynamics import Field, Values
-from ocp.model.calculus import gradient
-from ocp.model.expression import ZERO, names
-from ocp.model.numeric import Array, evaluate, stacked
+from ocp.formulas.calculus import gradient
+from ocp.formulas.expression import ZERO, names
+from ocp.formulas.numeric import Array, evaluate, stacked
 from ocp.model.parts import Epidemic
 
 _SLACK = 1 + 1e-9

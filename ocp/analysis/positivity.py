@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ocp.analysis.dynamics import without
-from ocp.model.expression import Expr, fold, names, terms
+from ocp.formulas.expression import Expr, fold, names, terms
+from ocp.formulas.functions import SMOOTH
+from ocp.formulas.numeric import UFUNCS, evaluate
 from ocp.model.model import Model
-from ocp.model.numeric import UFUNCS, evaluate
 
 _POINTS = 4000
 _EVERYTHING = (-math.inf, math.inf)
@@ -99,7 +100,7 @@ def _operation(op: str, a: Interval, b: Interval) -> Interval:
             return max(a[0], -a[1], 0.0), max(-a[0], a[1])
         case "sqrt" | "log":
             return function(max(a[0], 0.0)), function(a[1])
-        case "exp" | "cbrt" | "tanh" | "sign":
+        case name if name == "sign" or (name in SMOOTH and SMOOTH[name].rising):
             return function(a[0]), function(a[1])
         case "sin" | "cos":
             return (function(a[0]),) * 2 if a[0] == a[1] else (-1.0, 1.0)

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from ocp.analysis.algebra import FAILURES, from_sympy, to_sympy, variable
 from ocp.analysis.disease_free import disease_free, epidemic_of
 from ocp.analysis.dynamics import Values, settings, without
-from ocp.analysis.printing import text
 from ocp.analysis.reproduction import linearised
-from ocp.model.expression import ONE, ZERO, Expr, names, node, number, substitute
+from ocp.formulas.algebra import FAILURES, from_sympy, to_sympy, variable
+from ocp.formulas.expression import ONE, ZERO, Expr, names, node, number, substitute
+from ocp.formulas.numeric import evaluate
+from ocp.formulas.printing import text
 from ocp.model.model import Model
-from ocp.model.numeric import evaluate
 
 
 class _Root(NamedTuple):

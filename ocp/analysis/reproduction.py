@@ -9,13 +9,13 @@ import numpy as np
 
 from ocp.analysis.disease_free import DiseaseFree, disease_free, disease_free_derivatives, epidemic_of
 from ocp.analysis.dynamics import Undefined, Values, column_count, rows_of, settings, total_derivatives, weighted
-from ocp.analysis.elimination import solved
 from ocp.errors import InputError, suggestion
-from ocp.model.calculus import sparse_jacobian
-from ocp.model.expression import ZERO, Expr
+from ocp.formulas.calculus import sparse_jacobian
+from ocp.formulas.expression import ZERO, Expr
+from ocp.formulas.numeric import Array, evaluate, stacked
+from ocp.formulas.parser import normal_name
 from ocp.model.model import Model
-from ocp.model.numeric import Array, evaluate, stacked
-from ocp.model.parser import normal_name
+from ocp.simulation.elimination import solved
 
 # Derivatives are taken just above zero infected, on the right side of a kink such as max(0, I).
 TRACE = 1e-100

@@ -3,16 +3,12 @@
 Modules here import the rest of ocp inside their functions, so that `ocp --help` loads no numerical library.
 """
 
-import gc
-
 from ocp.cli import interrupt
 
 
 def main() -> None:
     # Before the imports, during which Ctrl-C would otherwise print a traceback.
     interrupt.install()
-    # Imports and Pyomo models are many small objects that all live on. Searching them for garbage so often is waste.
-    gc.set_threshold(200_000)
     from ocp.cli.app import run
 
     run()

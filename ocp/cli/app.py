@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
-import gc
 import logging
 import os
 import sys
-from typing import Any, NoReturn
+from typing import Any
 
 import click
 
@@ -76,33 +74,16 @@ for _command in (
     app.add_command(_command)
 
 
-def run() -> NoReturn:
+def run() -> None:
     # The matrices are small and the parallelism is in processes, so BLAS threads only cost. NumPy reads these on load.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    # Imports and model building make many objects and little garbage, and collecting it would take a tenth of a run.
-    gc.set_threshold(100_000, 20, 20)
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
         getattr(sys, name).reconfigure(errors="backslashreplace")
-    code = 0
     try:
         app(prog_name="ocp")
-    except SystemExit as stop:
-        code = int(stop.code or 0)
     except OSError as error:
         note(_message(error), "Error", "red")
-        code = FAILED
-    _leave(code)
-
-
-def _leave(code: int) -> NoReturn:
-    """Exit without taking apart every Pyomo and CasADi object one by one."""
-    import atexit
-
-    atexit._run_exitfuncs()
-    for stream in (sys.stdout, sys.stderr):
-        with contextlib.suppress(OSError, AttributeError):
-            stream.flush()
-    os._exit(code)
+        sys.exit(FAILED)

@@ -69,7 +69,8 @@ def new(file: str, source: str | None) -> None:
 @_json
 def show(model: Model, as_json: bool) -> None:
     """Check MODEL, and print its equations, values and policies, and any stated formula that is wrong."""
-    from ocp.reports import overview, record
+    from ocp.reports import overview
+    from ocp.reports.output import record
 
     for sentence in overview.wrong_formulas(model, "pontryagin"):
         note(sentence, "Warning", "yellow")

@@ -4,17 +4,19 @@ Raising KeyboardInterrupt will not do: IPOPT's callback swallows it, and Python 
 a library. So a second thread also waits for the signal, and whichever sees it first ends the process.
 """
 
-import _thread
 import contextlib
 import os
 import signal
-import sys
+import threading
 from typing import NoReturn
+
+from ocp.parallel.processes import stop_all_workers
+from ocp.reports.output.folder import abandon_writes, after_commit
 
 # From about this many states times elements, CasADi holds the interpreter for over a second while it differentiates.
 LARGE = 1_500
 
-_ending = _thread.allocate_lock()
+_ending = threading.Lock()
 _installed = False
 
 
@@ -26,8 +28,7 @@ def install() -> None:
         reader, writer = os.pipe()
         os.set_blocking(writer, False)
         signal.set_wakeup_fd(writer)
-        # Not a threading.Thread: this one holds no lock while it waits, so it must not count against forking.
-        _thread.start_new_thread(_watch, (reader,))
+        threading.Thread(target=_watch, args=(reader,), daemon=True).start()
 
 
 def answer_signals() -> None:
@@ -51,8 +52,7 @@ def _watch(reader: int) -> None:
 
 
 def _end(number: int) -> None:
-    folder = sys.modules.get("ocp.reports.folder")
-    if hasattr(folder, "after_commit") and folder.after_commit(lambda: _end(number)):  # type: ignore[union-attr]
+    if after_commit(lambda: _end(number)):
         return
     if _ending.acquire(blocking=False):
         _exit(number)
@@ -66,12 +66,7 @@ def _exit(number: int) -> NoReturn:
         with contextlib.suppress(OSError):
             # On a terminal, clear the progress bar first.
             os.write(2, (b"\r\x1b[2K" if os.isatty(2) else b"") + b"Interrupted.\n")
-        workers = sys.modules["multiprocessing"].active_children() if "multiprocessing" in sys.modules else []
-        for worker in workers:
-            worker.kill()
-        for worker in workers:
-            worker.join(0.2)
-        if "ocp.reports.folder" in sys.modules:
-            sys.modules["ocp.reports.folder"].abandon_writes()
+        stop_all_workers()
+        abandon_writes()
     finally:
         os._exit(128 + number)

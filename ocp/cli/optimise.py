@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-import ocp
 from ocp.cli import options
 from ocp.cli.output import Output
 from ocp.cli.progress import note, progress_bar, working
@@ -30,9 +29,11 @@ _policies = click.option("--policies", metavar="A,B", help="The policies to set 
 @options.output_options
 def simulate(model: Model, policy: str | None, schedule: str | None, output: Output) -> None:
     """Replay given controls on MODEL, and report their cost."""
+    from ocp.solving.solve import simulate
+
     if policy is not None and schedule is not None:
         raise InputError("Give --policy or --schedule, not both.")
-    _emit_solution(output, "Simulating", lambda: ocp.simulate(model, policy, schedule=schedule), schedule=schedule)
+    _emit_solution(output, "Simulating", lambda: simulate(model, policy, schedule=schedule), schedule=schedule)
 
 
 @click.command(short_help="Find and verify the optimal controls of one policy.")
@@ -44,7 +45,9 @@ def simulate(model: Model, policy: str | None, schedule: str | None, output: Out
 @options.output_options
 def solve(model: Model, policy: str, output: Output, **solver: Any) -> None:
     """Find the optimal controls of one policy of MODEL, and verify them by a second method."""
-    _emit_solution(output, "Solving", lambda: ocp.solve(model, policy, **solver), **solver)
+    from ocp.solving.solve import solve
+
+    _emit_solution(output, "Solving", lambda: solve(model, policy, **solver), **solver)
 
 
 @click.command(short_help="Rank policies by cost and cost-effectiveness.")
@@ -59,8 +62,10 @@ def solve(model: Model, policy: str, output: Output, **solver: Any) -> None:
 @options.output_options
 def compare(model: Model, policies: str | None, output: Output, **others: Any) -> None:
     """Solve the policies of MODEL, and rank them against doing nothing, cheapest first."""
+    from ocp.studies.comparison.compare import compare
+
     with progress_bar("Solving policies") as progress:
-        comparison = ocp.compare(model, _policy_names(model, policies), progress=progress, **others)
+        comparison = compare(model, _policy_names(model, policies), progress=progress, **others)
     failures = [solution for solution in comparison.solutions.values() if solution.verdict == "failed"]
     for solution in failures:
         note(f"Policy {solution.policy} failed. {' '.join(solution.notes)}", "Error", "red")
@@ -88,9 +93,11 @@ def scan(model: Model, vary: tuple[str, ...], policies: str | None, output: Outp
 
     With --out, an interrupted scan resumes when it is run again.
     """
+    from ocp.studies.scan.scan import scan
+
     axes = options.assignments(vary, "--vary", "NAME=LOW:HIGH:COUNT or NAME=1,2,5")
     with progress_bar("Solving points") as progress:
-        result = ocp.scan(model, axes, _policy_names(model, policies), resume=output.out, progress=progress, **others)
+        result = scan(model, axes, _policy_names(model, policies), resume=output.out, progress=progress, **others)
     failures = [row for row in result.rows if row.verdict == "failed"]
     if failures:
         note(f"{len(failures):,} of {len(result.rows):,} solves failed. {' '.join(failures[0].notes)}", "Error", "red")

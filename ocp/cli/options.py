@@ -65,7 +65,7 @@ def every_option(command: Command) -> Command:
     @functools.wraps(command)
     def run(model: Model, every: float | None, **others: Any) -> Any:
         if every is not None:
-            from ocp.reports.evidence import sample_times
+            from ocp.reports.solution.evidence import sample_times
 
             sample_times(model.horizon.high, every)
         return command(model=model, every=every, **others)
@@ -105,7 +105,7 @@ def open_model(
     model = load(name)
     values: dict[str, float | str] = {}
     if params is not None:
-        from ocp.inputs.parameters import read_parameters
+        from ocp.model.inputs.parameters import read_parameters
 
         values.update(read_parameters(params, model))
     values.update(assignments(settings, "--set", "NAME=VALUE"))

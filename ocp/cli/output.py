@@ -30,7 +30,7 @@ class Output:
             raise InputError("--figures needs --out DIR, since nothing is written without it.")
         if out is not None:
             from ocp.reports.exports import figure_formats
-            from ocp.reports.folder import check_folder
+            from ocp.reports.output.folder import check_folder
 
             figure_formats(figures)
             check_folder(out)
@@ -49,7 +49,7 @@ class Output:
         """
         from ocp.cli.progress import note, working
         from ocp.reports import exports
-        from ocp.reports.record import strict
+        from ocp.reports.output.record import strict
 
         interrupt.answer_signals()
         write = write and self.out is not None

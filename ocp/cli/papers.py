@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-import ocp
 from ocp.cli import options
 from ocp.cli.output import Output
 from ocp.cli.progress import note, progress_bar, working
@@ -27,6 +26,8 @@ _algebra = click.option("--time-limit", type=float, default=20.0, metavar="SECON
 @options.output_options
 def analyze(model: Model, contour: tuple[str, ...], control: tuple[str, ...], output: Output, **others: Any) -> None:
     """Find R0 of MODEL, its disease-free and endemic states with their stability, and the elasticities of each."""
+    from ocp.analysis.analyze import analyze
+
     controls = {}
     for name, text in options.assignments(control, "--control", "NAME=VALUE").items():
         try:
@@ -34,7 +35,7 @@ def analyze(model: Model, contour: tuple[str, ...], control: tuple[str, ...], ou
         except ValueError:
             raise InputError(f"--control expects a number for {name} but got '{text}'.") from None
     with working("Analysing"):
-        result = ocp.analyze(model, controls=controls, contour=[pair.split(",") for pair in contour], **others)
+        result = analyze(model, controls=controls, contour=[pair.split(",") for pair in contour], **others)
     output.emit(result)
 
 
@@ -66,9 +67,11 @@ def sensitivity(
     model: Model, parameters: tuple[str, ...], outputs: tuple[str, ...], output: Output, **others: Any
 ) -> None:
     """Sample the parameters of MODEL, and give each one's partial rank correlation with each output."""
+    from ocp.studies.sensitivity.sensitivity import sensitivity
+
     lists = [options.names_in(",".join(given)) if given else None for given in (parameters, outputs)]
     with progress_bar("Running batches") as progress:
-        result = ocp.sensitivity(model, *lists, progress=progress, **others)
+        result = sensitivity(model, *lists, progress=progress, **others)
     output.emit(result, failed=bool(result.failed) and not any(result.prcc.values()))
 
 
@@ -84,10 +87,12 @@ def audit(model: Model, sweep: bool, latex: bool, output: Output, **others: Any)
 
     Exits 1 if a formula under [pontryagin] is wrong.
     """
+    from ocp.auditing.audit import audit
+
     if latex and (output.as_json or output.out):
         raise InputError("Give --latex alone: --json and --out already hold the LaTeX.")
     with working("Auditing"):
-        result = ocp.audit(model, sweep=sweep and not latex, **others)
+        result = audit(model, sweep=sweep and not latex, **others)
     for formula in result.formulas:
         if formula.table == "pontryagin" and not formula.correct:
             note(f"{model.file.place(('pontryagin', f'{formula.kind}s', formula.name))} is wrong.", "Error", "red")
@@ -111,11 +116,13 @@ def reproduce(model: str | None, settings: tuple[str, ...], params: str | None, 
 
     Without MODEL, do so for every bundled model. Add --out DIR for the tables, figures and pages.
     """
+    from ocp.studies.papers.reproduce import reproduce
+
     if model is None and (settings or params):
         raise InputError("--set and --params need a MODEL.")
     chosen = None if model is None else options.open_model(model, settings, params)
     with progress_bar("Running the parts") as progress:
-        result = ocp.reproduce(chosen, progress=progress, **others)
+        result = reproduce(chosen, progress=progress, **others)
     for failure in result.failures:
         note(failure, "Error", "red")
     output.emit(result, failed=bool(result.failures))

@@ -39,7 +39,7 @@ class Warnings(logging.Handler):
 
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """Gives a callback for `progress=`. The bar appears at its first call, by when the workers have been forked."""
+    """Gives a callback for `progress=`. The bar appears at its first call."""
     bar: Any = None
     logged = time.monotonic()
 

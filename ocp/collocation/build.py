@@ -5,10 +5,10 @@ and Pyomo's rounding of time points to six decimals touches only labels.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from pyomo.common.gc_manager import PauseGC
 from pyomo.core import (
     ConcreteModel,
     Constraint,
@@ -16,6 +16,7 @@ from pyomo.core import (
     Expression,
     Objective,
     Param,
+    Reference,
     Suffix,
     Var,
     VarList,
@@ -26,8 +27,9 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.dae.plugins.colloc import Collocation_Discretization_Transformation
 
 from ocp import clock
-from ocp.model.expression import hoisted
-from ocp.model.numeric import generated
+from ocp.formulas.expression import hoisted
+from ocp.formulas.functions import smooth_in
+from ocp.formulas.numeric import generated
 from ocp.optimality.extremal import NODES, WEIGHTS
 from ocp.optimality.layout import Layout
 from ocp.optimality.problem import Form
@@ -35,28 +37,35 @@ from ocp.optimality.problem import Form
 # An `always` equality may repeat itself, as on held controls. As a narrow band it cannot overdetermine the problem.
 BAND = 1e-9
 
-_FUNCTIONS = {
-    **{name: getattr(expr, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
+FUNCTIONS = {
+    **smooth_in(expr),
     "pow": pow,
     "abs": abs,
-    "cbrt": lambda z: z * (z * z + 1e-150) ** (-1 / 3),
     "max": lambda a, b: (a + b + abs(a - b)) / 2,
     "min": lambda a, b: (a + b - abs(a - b)) / 2,
 }
 
 
-def build(form: Form, layout: Layout, signals: Sequence[str] = ()) -> Any:
+@dataclass(frozen=True)
+class Exposure:
+    """For a model that is handed to a person: its `derived` parameters, and the ends of its elements in real time."""
+
+    derived: tuple[str, ...]
+    times: tuple[float, ...] | None
+
+
+def build(form: Form, layout: Layout, signals: Sequence[str] = (), exposure: Exposure | None = None) -> Any:
     """`signals` are names in the form that stand for functions of time. Each gets a Param at every point."""
-    with PauseGC():
-        m = _variables(form, layout)
-        m.signal = Param(signals, range(4 * layout.count), mutable=True, initialize=1.0)
-        _equations(m, form, layout, signals)
+    m = _variables(form, layout, exposure)
+    m.signal = Param(signals, range(4 * layout.count), mutable=True, initialize=1.0)
+    _equations(m, form, layout, signals)
     return m
 
 
-def _variables(form: Form, layout: Layout) -> Any:
+def _variables(form: Form, layout: Layout, exposure: Exposure | None) -> Any:
     m = ConcreteModel()
-    m.t = ContinuousSet(initialize=range(layout.count + 1))
+    m.real_time = bool(exposure and exposure.times)
+    m.t = ContinuousSet(initialize=exposure.times if exposure and exposure.times else range(layout.count + 1))
     m.x = Var(form.states, m.t)
     m.dx = DerivativeVar(m.x, wrt=m.t)
     Collocation_Discretization_Transformation().apply_to(m, nfe=layout.count, ncp=3, scheme="LAGRANGE-RADAU")
@@ -67,11 +76,21 @@ def _variables(form: Form, layout: Layout) -> Any:
     m.peak = Var()
     m.stretch = Var(initialize=1.0)
     elements, points, limits = range(layout.count), range(4 * layout.count), range(len(form.limits))
-    indices = {
+    indices: dict[str, Any] = {
         "parameter": form.parameters, "state_scale": form.states, "control_scale": form.controls,
         "change_penalty": form.controls, "limit_scale": limits, "limit": limits,
         "length": elements, "length_drift": elements, "clock": points, "clock_drift": points,
     }  # fmt: skip
+    if exposure:
+        del indices["limit"]
+        m.limit = Expression(limits, initialize=1.0)
+        m.derived_parameter = Expression(exposure.derived, initialize=1.0)
+    if exposure and exposure.derived:
+        given = [name for name in indices.pop("parameter") if name not in exposure.derived]
+        m.given_parameter = Param(given, mutable=True, initialize=1.0)
+        m.parameter = Reference(
+            {n: (m.given_parameter if n in given else m.derived_parameter)[n] for n in form.parameters}
+        )
     for name, index in indices.items():
         m.add_component(name, Param(index, mutable=True, initialize=1.0))
     m.cost_scale = Param(mutable=True, initialize=1.0)
@@ -115,10 +134,10 @@ def _formulas(m: Any, form: Form, signals: Sequence[str]) -> tuple[Any, Any, Any
     along = [*form.rates, form.running, *(limit.expr for limit in form.limits if limit.kind != "final")]
     at_end = [form.final, *(limit.expr for limit in form.limits if limit.kind == "final")]
     invariants, outputs = hoisted([*along, *at_end], ("t", *signals, *form.states, *form.controls))
-    functions = {**_FUNCTIONS, "hypot": partial(_lifted, m)}
+    functions = {**FUNCTIONS, "hypot": partial(_lifted, m)}
     groups = (tuple(invariants), ("t", *signals), form.states, form.controls)
     return (
-        generated(list(invariants.values()), (form.parameters,), _FUNCTIONS),
+        generated(list(invariants.values()), (form.parameters,), FUNCTIONS),
         generated(outputs[: len(along)], groups, functions),
         generated(outputs[len(along) :], groups, functions),
     )
@@ -140,7 +159,8 @@ def _equations(m: Any, form: Form, layout: Layout, signals: Sequence[str]) -> No
             if stage:
                 t, weight = m.t.at(3 * k + stage + 1), float(WEIGHTS[stage - 1])
                 for name, rate in zip(form.states, values, strict=False):
-                    dynamics[name, t] = m.dx[name, t] == rate * h / m.state_scale[name]
+                    per_element = m.dx[name, t] * h if m.real_time else m.dx[name, t]
+                    dynamics[name, t] = per_element == rate * h / m.state_scale[name]
                 # The Radau weights, because dae.Integral would use the trapezoid rule whatever the scheme.
                 cost.append(weight * (values[len(x)] * h / m.cost_scale))
             for (i, limit), level in zip(running, values[len(x) + 1 :], strict=True):
@@ -167,18 +187,3 @@ def _equations(m: Any, form: Form, layout: Layout, signals: Sequence[str]) -> No
         m.add_component(name, Constraint(list(rows), rule=rows))
     m.scaled_cost = Expression(expr=quicksum(cost))
     m.objective = Objective(expr=m.scaled_cost + quicksum(m.change_penalty[n] * m.change[n, k] for n, k in m.change))
-
-
-def add_views(m: Any, form: Form, layout: Layout) -> None:
-    """Expressions in the model's own units, over `m.t`, for people who add constraints."""
-    points = {t: point(m, form, layout, *((i - 1) // 3, (i - 1) % 3 + 1) if i else (0, 0)) for i, t in enumerate(m.t)}
-    m.time = Expression(m.t, rule=lambda _, t: points[t][0])
-    m.state = Expression(form.states, m.t, rule=lambda _, name, t: points[t][1][form.states.index(name)])
-    m.control = Expression(form.controls, m.t, rule=lambda _, name, t: points[t][2][form.controls.index(name)])
-    weights = {}
-    for i, t in enumerate(m.t):
-        k, stage = divmod(i - 1, 3)
-        drift = m.length_drift[k] * (m.stretch - 1) if i and layout.free_horizon else 0
-        weights[t] = float(WEIGHTS[stage]) * (m.length[k] + drift) if i else 0
-    m.weight = Expression(m.t, rule=weights)
-    m.cost = Expression(expr=m.scaled_cost * m.cost_scale)

@@ -35,5 +35,5 @@ def collocate(
     if isinstance(guess, Start):
         guess = in_coordinates(problem, guess)
     runs = [in_coordinates(problem, run) for run in (*survey.runs, *also)]
-    solve = Collocator(problem, runs, survey.yardstick, ipopt, near)
-    return optimise(problem, guess, Method(solve, accuracy, survey.yardstick, elements))
+    solve = Collocator(problem, runs, survey.cost_scale, ipopt, near)
+    return optimise(problem, guess, Method(solve, accuracy, survey.cost_scale, elements))

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ocp.model.expression import TIME, node, substitute, symbol
-from ocp.model.numeric import Array
+from ocp.formulas.expression import TIME, node, substitute, symbol
+from ocp.formulas.numeric import Array
 from ocp.optimality.extremal import WITH_START, Extremal, element_times
 from ocp.optimality.problem import Problem
 from ocp.optimality.start import Start
@@ -28,7 +28,7 @@ PIECES = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Logarithms:
+class LogCoordinates:
     """x = size exp(z) - offset exp(-t/fading), for the states at `which`."""
 
     which: list[int]
@@ -57,10 +57,10 @@ class Logarithms:
 
 def regrows(problem: Problem, run: Start) -> bool:
     """Whether a state that this problem has in logarithms rises by many decades in the run, past its first moments."""
-    assert problem.chart
-    x = run.states[problem.chart.which][:, run.times >= 10 * FADING * run.times[-1]]
+    assert problem.coordinates
+    x = run.states[problem.coordinates.which][:, run.times >= 10 * FADING * run.times[-1]]
     later = np.maximum.accumulate(x[:, ::-1], axis=1)[:, ::-1]
-    matters = later > 10.0**-REGROWTH * run.states[problem.chart.which].max(axis=1, keepdims=True)
+    matters = later > 10.0**-REGROWTH * run.states[problem.coordinates.which].max(axis=1, keepdims=True)
     return bool((matters & (x < 10.0**-REGROWTH * later)).any())
 
 
@@ -75,7 +75,7 @@ def in_logarithms(problem: Problem, runs: Sequence[Start]) -> Problem | None:
     if not which:
         return None
     offsets = np.where(problem.initial > 0, 0.0, early.max(axis=0))[which]
-    chart = Logarithms(which, problem.initial[which] + offsets, offsets, fading)
+    coordinates = LogCoordinates(which, problem.initial[which] + offsets, offsets, fading)
 
     form = problem.form
     names = [form.states[i] for i in which]
@@ -91,8 +91,8 @@ def in_logarithms(problem: Problem, runs: Sequence[Start]) -> Problem | None:
     return replace(
         problem,
         form=replace(form.with_exprs(exprs), parameters=parameters),
-        values=(*problem.values, *chart.sizes.tolist(), *offsets.tolist(), fading),
-        initial=chart.from_model(np.array(0.0), problem.initial),
-        chart=chart,
+        values=(*problem.values, *coordinates.sizes.tolist(), *offsets.tolist(), fading),
+        initial=coordinates.from_model(np.array(0.0), problem.initial),
+        coordinates=coordinates,
         derived_from=problem.original,
     )

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from ocp import clock
-from ocp.collocation.ipopt import Outcome
+from ocp.collocation.nlp.ipopt import Outcome
 from ocp.collocation.scaling import scales_of
 from ocp.collocation.transcription import Transcription, transcription
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.optimality import kinks
 from ocp.optimality.extremal import Extremal, element_times
 from ocp.optimality.layout import layout
 from ocp.optimality.problem import Problem
 from ocp.optimality.refinement.loop import Guess, NotConverged
-from ocp.optimality.sizes import Yardstick
+from ocp.optimality.sizes import CostScale
 from ocp.optimality.start import Start, simulated
 
 _log = logging.getLogger("ocp")
@@ -56,14 +56,14 @@ class Collocator:
     `runs` show how large the states can be. `near` says whether a first guess that is only a run is nearly optimal.
     """
 
-    def __init__(self, problem: Problem, runs: Sequence[Start], yardstick: Yardstick, ipopt: str | None, near: bool):
+    def __init__(self, problem: Problem, runs: Sequence[Start], cost_scale: CostScale, ipopt: str | None, near: bool):
         self._scales = scales_of(problem, runs)
-        self._yardstick, self._ipopt, self._near = yardstick, ipopt, near
+        self._cost_scale, self._ipopt, self._near = cost_scale, ipopt, near
 
     def __call__(self, problem: Problem, edges: Array, guess: Guess, size: float) -> Extremal:
         self._scales = self._scales.fitted(guess.states, size)
         extremal = self._within_true_floors(problem, edges, guess)
-        fitted = self._scales.fitted(extremal.states, self._yardstick.size(problem, extremal.samples, extremal.cost))
+        fitted = self._scales.fitted(extremal.states, self._cost_scale.size(problem, extremal.samples, extremal.cost))
         if self._scales.suit(fitted):
             return extremal
         self._scales = fitted

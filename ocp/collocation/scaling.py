@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ocp.model.expression import names, walk
-from ocp.model.numeric import Array
+from ocp.formulas.expression import names, walk
+from ocp.formulas.numeric import Array
 from ocp.optimality.extremal import Extremal
 from ocp.optimality.problem import Problem
 from ocp.optimality.start import Start
@@ -56,10 +56,10 @@ def scales_of(problem: Problem, runs: Sequence[Start]) -> Scales:
     floors = np.where(positive, POPULATION_FLOOR, -np.inf)
     floors[positive & _rooted(problem)] = 0.0
     ceilings = np.full(len(floors), np.inf)
-    if problem.chart:
-        floors[problem.chart.which], least[problem.chart.which] = -np.inf, 1.0
-        ceilings[problem.chart.which] = (
-            HEADROOM + np.max([run.states.max(axis=1) for run in runs], axis=0)[problem.chart.which]
+    if problem.coordinates:
+        floors[problem.coordinates.which], least[problem.coordinates.which] = -np.inf, 1.0
+        ceilings[problem.coordinates.which] = (
+            HEADROOM + np.max([run.states.max(axis=1) for run in runs], axis=0)[problem.coordinates.which]
         )
     return Scales(least, 1.0, floors, least, ceilings)
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from pyomo.core import value
 
-from ocp.collocation.build import build
-from ocp.collocation.program import Program
+from ocp.collocation.build import Exposure, build
+from ocp.collocation.nlp.program import Program
 from ocp.collocation.scaling import Scales
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality.extremal import NODES, WEIGHTS, WITH_START, Extremal, element_times, with_starts
 from ocp.optimality.layout import Layout, breaks
@@ -30,11 +30,11 @@ CHATTER_PENALTY = 4e-6
 class Transcription:
     """A Pyomo model that is built once, then loaded and solved any number of times."""
 
-    def __init__(self, form: Form, layout: Layout, *, tabulate: bool = False) -> None:
+    def __init__(self, form: Form, layout: Layout, *, tabulate: bool = False, exposure: Exposure | None = None) -> None:
         """With `tabulate`, formulas in time alone come from NumPy, and not from Pyomo expressions at each point."""
         self.form, self.layout = form, layout
         self.signals, exprs = signals(form) if tabulate else ({}, form.exprs)
-        self.pyomo = m = build(form.with_exprs(exprs), layout, list(self.signals))
+        self.pyomo = m = build(form.with_exprs(exprs), layout, list(self.signals), exposure)
         points = list(m.t)
         self.x = [[m.x[name, t] for t in points] for name in form.states]
         self.u = [
@@ -54,7 +54,7 @@ class Transcription:
         self.drift = (edges - pivot).clip(0) * end / (end - pivot)
         clock = element_times(edges, WITH_START)
         self.control_scale = np.maximum(np.abs(problem.low), np.abs(problem.high))
-        self.control_scale[self.control_scale == 0] = 1.0
+        self.control_scale[(self.control_scale == 0) | m.real_time] = 1.0
         ranges = (problem.high - problem.low) / self.control_scale
 
         shrink = guess.schedule.end / end
@@ -161,7 +161,7 @@ def _set(variables: list[Any], values: Array, low: float | None, high: float | N
 
 def _on_bounds(levels: Array, low: float, high: float) -> Array:
     """An interior-point method stops a hair short of a bound."""
-    hair = max(1e-7 * np.abs(levels).max(), 1e-9 * (high - low))
+    hair = max(1e-6 * np.abs(levels).max(), 1e-9 * (high - low))
     return np.where(levels < low + hair, low, np.where(levels > high - hair, high, levels))
 
 

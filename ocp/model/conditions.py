@@ -12,12 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from ocp.model.calculus import derivative, gradient
-from ocp.model.expression import KINKS, TIME, ZERO, Expr, fold, names, node, substitute, symbol, total, walk
+from ocp.formulas.calculus import derivative, gradient
+from ocp.formulas.expression import KINKS, TIME, ZERO, Expr, fold, names, node, substitute, symbol, total, walk
+from ocp.formulas.numeric import UFUNCS, Array, evaluate
 from ocp.model.model import Model
-from ocp.model.numeric import UFUNCS, Array, evaluate
-from ocp.model.parts import Control, Formula, costate
-from ocp.model.reader import discounted
+from ocp.model.parts import Control, Formula, costate, discounted
 
 POINTS = 96
 # A decimal that an author typed to twelve digits still counts as the number that it stands for.
@@ -171,7 +170,7 @@ def _random_points(model: Model) -> dict[str, Any]:
         return np.where(near & (size != 0), size * 10 ** (decades * (2 * share - 1)), 0.1 + 0.8 * share)
 
     free = {name: draw(name, p.value, 0.2) for name, p in model.parameters.items() if not names(p.formula.expr)}
-    points = model._values_with(free)
+    points = model.all_values_with(free)
     largest = max(abs(state.value) for state in model.states.values())
     thresholds = _thresholds(model)
     for name, state in model.states.items():

@@ -6,12 +6,12 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ocp.errors import InputError, suggestion
-from ocp.model import limits
+from ocp import input_sizes
+from ocp.errors import InputError, brief, suggestion
 from ocp.model.bundle import bundled
 from ocp.model.model import Model, build
-from ocp.model.source import Source, brief
-from ocp.model.text import decode, read_bytes
+from ocp.model.source import Source
+from ocp.tables.text import decode, read_bytes
 
 # Strings and comments come first, so that a key is only ever matched outside them.
 _STRING_OR_KEY = re.compile(
@@ -20,7 +20,11 @@ _STRING_OR_KEY = re.compile(
 
 
 def load(model: str | os.PathLike[str] | Model) -> Model:
-    """Open a bundled model by its name, or a model file by its path."""
+    """Open a model.
+
+    Args:
+        model: The name of a bundled model, or the path of a model file. A Model is returned as it is.
+    """
     if isinstance(model, Model):
         return model
     path, shipped = Path(model), bundled()
@@ -30,7 +34,7 @@ def load(model: str | os.PathLike[str] | Model) -> Model:
     elif not os.path.lexists(path):
         hint = suggestion(origin, [*shipped, *map(str, Path().glob("*.toml"))])
         raise InputError(f"'{origin}' is neither a file nor a bundled model.{hint}")
-    source = Source(origin, decode(read_bytes(path, limits.FILE_BYTES), origin))
+    source = Source(origin, decode(read_bytes(path, input_sizes.FILE_BYTES), origin))
     return build(_tables(source), path.stem, source)
 
 

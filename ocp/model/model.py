@@ -12,13 +12,13 @@ from numbers import Real
 from typing import Any
 
 from ocp.errors import InputError, suggestion
-from ocp.model.expression import ZERO, names, symbol
-from ocp.model.numeric import evaluate
-from ocp.model.parser import normal_name
+from ocp.formulas.expression import ZERO, names, symbol
+from ocp.formulas.numeric import evaluate
+from ocp.formulas.parser import normal_name
 from ocp.model.parts import Constraint, Control, Cost, Epidemic, Formula, Horizon, Policy, Quantity, Stated
-from ocp.model.reader import read
+from ocp.model.reading.reader import read
+from ocp.model.reading.study import Study
 from ocp.model.source import Source
-from ocp.model.study import Study
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,16 +108,17 @@ class Model:
                 raise InputError(f"{self.file.origin}: unknown policy '{name}'.{suggestion(part, known)}")
         return Policy(name, tuple(control for control in self.controls if control in parts), {})
 
-    def _values_with(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+    def all_values_with(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         """Every parameter and initial value under these changes, which may be arrays. Nothing is checked."""
         values: dict[str, Any] = {}
-        for quantity in self._in_order:
+        for quantity in self.quantities_in_order:
             name = quantity.name
             values[name] = changes[name] if name in changes else evaluate([quantity.formula.expr], values)[0]
         return values
 
     @cached_property
-    def _in_order(self) -> list[Quantity]:
+    def quantities_in_order(self) -> list[Quantity]:
+        """The parameters and states, each after those that its formula uses."""
         quantities = {**self.parameters, **self.states}
         needs = {name: names(quantity.formula.expr) for name, quantity in quantities.items()}
         return [quantities[name] for name in TopologicalSorter(needs).static_order()]

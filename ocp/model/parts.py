@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ocp.model.expression import Expr
+from ocp.formulas.expression import TIME, ZERO, Expr, node
 from ocp.model.source import Key
 
 
@@ -106,3 +106,7 @@ class Stated:
 
 def costate(state: str) -> str:
     return f"lambda_{state}"
+
+
+def discounted(expr: Expr, cost: Cost) -> Expr:
+    return expr if cost.discount.expr is ZERO else node("exp", -(cost.discount.expr * TIME)) * expr

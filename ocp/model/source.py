@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ocp.errors import InputError, suggestion
-from ocp.model.parser import normal_name
+from ocp.errors import InputError, brief, suggestion
+from ocp.formulas.parser import normal_name
 
 Key = tuple[str, ...]
 
@@ -65,9 +65,3 @@ class Source:
 
 def _parts(dotted: str) -> Key:
     return tuple(normal_name(part.strip("\"'")) for part in re.findall(_PART, dotted))
-
-
-def brief(raw: object) -> str:
-    """A value as an error message quotes it: on one line, and cut short."""
-    text = f'"{" ".join(raw.split())}"' if isinstance(raw, str) else repr(raw)
-    return text if len(text) <= 90 else text[:87] + "..."

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality.sizes import Samples
 from ocp.simulation.breaks import INSTANT

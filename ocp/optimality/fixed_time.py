@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ocp.model.expression import ONE, TIME, node, substitute, symbol
-from ocp.model.numeric import Array
+from ocp.formulas.expression import ONE, TIME, node, substitute, symbol
+from ocp.formulas.numeric import Array
 from ocp.optimality.problem import Problem
 
 END, PEAK = "#end", "#peak"

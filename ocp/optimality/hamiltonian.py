@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ocp.model.calculus import derivative, gradient
-from ocp.model.expression import KINKS, ZERO, Expr, dependents, terms, total, walk
-from ocp.model.numeric import Array
+from ocp.formulas.calculus import derivative, gradient
+from ocp.formulas.expression import KINKS, ZERO, Expr, dependents, terms, total, walk
+from ocp.formulas.numeric import Array
 from ocp.optimality.extremal import Extremal
 from ocp.optimality.problem import Form, Problem
 

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ocp.model.expression import KINKS, Expr, dependents, fold, node, symbol
-from ocp.model.numeric import Array
+from ocp.formulas.expression import KINKS, Expr, dependents, fold, node, symbol
+from ocp.formulas.numeric import Array
 from ocp.optimality.problem import Form, Problem
 from ocp.simulation.breaks import kink_argument
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality.problem import Limit, Problem
 from ocp.simulation.breaks import merged, time_breaks
@@ -55,13 +55,18 @@ class Layout:
         return mask
 
 
-def layout(problem: Problem, edges: Array) -> Layout:
-    """A held control has one level for each period. Any other is continuous, except that it may jump at a break."""
+def layout(problem: Problem, edges: Array, *, steps: bool = False) -> Layout:
+    """A held control has one level for each period. Any other is continuous, except that it may jump at a break.
+
+    With `steps`, those others have one level for each element.
+    """
     continuous = np.arange(len(edges) - 1) + np.cumsum(np.isin(edges[:-1], breaks(problem, edges[-1])[1:]))
     first, last = [], []
     for j in range(len(problem.low)):
         if j in problem.holds:
             start = end = np.unique(periods(edges, problem.holds[j]), return_inverse=True)[1]
+        elif steps:
+            start = end = np.arange(len(continuous))
         else:
             start, end = continuous, continuous + 1
         first.append(tuple(start.tolist()))

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocp.model.expression import Expr, fold, names, node, substitute, symbol, walk
+from ocp.formulas.expression import Expr, fold, names, node, substitute, symbol, walk
 from ocp.optimality.problem import Problem
 from ocp.optimality.sizes import Samples
 

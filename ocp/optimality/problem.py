@@ -9,12 +9,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ocp.model.calculus import derivative
-from ocp.model.expression import ZERO, Expr, dependents, hoisted, names, substitute, symbol, total
+from ocp.formulas.calculus import derivative
+from ocp.formulas.expression import ZERO, Expr, dependents, hoisted, names, substitute, symbol, total
+from ocp.formulas.numeric import Array, compiled, evaluate, stacked
 from ocp.model.model import Model
-from ocp.model.numeric import Array, compiled, evaluate, stacked
-from ocp.model.parts import Constraint, Policy, costate
-from ocp.model.reader import discounted
+from ocp.model.parts import Constraint, Policy, costate, discounted
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,7 @@ def _product(name: str, expr: Expr) -> Expr:
     return symbol(name) * expr
 
 
-class Chart(Protocol):
+class Coordinates(Protocol):
     """Other coordinates for the states at `which`."""
 
     @property
@@ -111,7 +110,7 @@ class Problem:
     bounds: Array
     earliest: float
     latest: float
-    chart: Chart | None = None
+    coordinates: Coordinates | None = None
     derived_from: Problem | None = None
 
     @property

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.optimality.extremal import NODES, WITH_START, Extremal, element_times, lagrange
 from ocp.optimality.hamiltonian import minimisers, slopes
 from ocp.optimality.problem import Problem

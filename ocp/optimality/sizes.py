@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.optimality.problem import Problem
 from ocp.simulation.sizes import constraint_size
 
@@ -29,7 +29,7 @@ class Samples:
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class CostScale:
     """The cost of doing nothing, and the `least` size that a cost is given, since the optimum may be 0."""
 
     cost_when_off: float

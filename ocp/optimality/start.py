@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ocp.errors import SolveError
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality.layout import breaks
 from ocp.optimality.problem import Problem
-from ocp.optimality.sizes import Samples, Yardstick, limit_sizes
+from ocp.optimality.sizes import CostScale, Samples, limit_sizes
 from ocp.simulation.breaks import merged
 from ocp.simulation.integrate import integrate
 from ocp.simulation.policies import with_formulas
@@ -53,7 +53,7 @@ class Survey:
     """Runs under a few constant controls, the most promising first. They show how large states and costs can be."""
 
     runs: list[Start]
-    yardstick: Yardstick
+    cost_scale: CostScale
 
 
 def simulated(problem: Problem, schedule: Schedule, more: Array | None = None, tolerance: float = TOLERANCE) -> Start:
@@ -84,7 +84,7 @@ def simulated(problem: Problem, schedule: Schedule, more: Array | None = None, t
 
 def in_coordinates(problem: Problem, run: Start) -> Start:
     """A run of the original problem, in the coordinates of this one."""
-    return replace(run, states=problem.chart.from_model(run.times, run.states)) if problem.chart else run
+    return replace(run, states=problem.coordinates.from_model(run.times, run.states)) if problem.coordinates else run
 
 
 def level(problem: Problem, share: float) -> Array:
@@ -98,26 +98,26 @@ def survey(problem: Problem) -> Survey:
     """Raises the first run's SolveError if none reaches the end."""
     shares = (0.4, 0.1, 1.0) if problem.earliest < problem.latest else (1.0,)
     two_sided = ((problem.low < problem.off) & (problem.off < problem.high)).any()
-    heights = (*LEVELS, -0.3, -0.9) if two_sided else LEVELS if problem.free else LEVELS[:1]
+    levels = (*LEVELS, -0.3, -0.9) if two_sided else LEVELS if problem.free else LEVELS[:1]
     runs, errors = [], []
     for share in shares:
         end = problem.earliest + share * (problem.latest - problem.earliest)
-        for height in heights:
+        for strength in levels:
             try:
-                runs.append(simulated(problem, Schedule.constant(level(problem, height), end)))
+                runs.append(simulated(problem, Schedule.constant(level(problem, strength), end)))
             except SolveError as error:
                 errors.append(error)
     if not runs:
         raise errors[0]
     off = [run.cost for run in runs if np.array_equal(run.schedule.values[:, 0], problem.off)]
-    yardstick = Yardstick(off[0] if off else np.inf, LEAST_COST * _typical_cost(problem, runs))
+    cost_scale = CostScale(off[0] if off else np.inf, LEAST_COST * _typical_cost(problem, runs))
 
     costs = np.array([run.cost for run in runs])
     with np.errstate(invalid="ignore"):
         merits = (costs - costs.min() + _least_nonzero(costs)) * (1 + 10 * np.array([run.violation for run in runs]))
     # An optimiser reaches a cheap answer from a feasible start more surely than a feasible one from a cheap start.
     order = np.lexsort((merits, [run.violation > 0.5 for run in runs]))
-    return Survey([runs[index] for index in order], yardstick)
+    return Survey([runs[index] for index in order], cost_scale)
 
 
 def _typical_cost(problem: Problem, runs: Sequence[Start]) -> float:

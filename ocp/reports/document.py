@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ocp.model.expression import Expr
+    from ocp.formulas.expression import Expr
     from ocp.model.model import Model
 
 Cell = str | float | int | bool | None

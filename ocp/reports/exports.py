@@ -18,18 +18,24 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIGURE_FORMATS = ("png", "pdf", "svg")
-_REGISTRATIONS = ("ocp.reports.solution", "ocp.reports.comparison", "ocp.reports.scan", "ocp.reports.papers")
+# Each of these folders describes one kind of result, in its contents.py.
+_KINDS = ("solution", "comparison", "scan", "analysis", "auditing", "sensitivity", "papers")
 
 
 def document_of(result: object, every: float | None = None) -> Document:
-    for module in _REGISTRATIONS:
+    for kind in _KINDS:
         if describe.dispatch(type(result)) is describe.dispatch(object):
-            importlib.import_module(module)
+            importlib.import_module(f"ocp.reports.{kind}.contents")
     return describe(result, every)
 
 
 def plot(result: Result, figure: str | None = None) -> Figure:
-    """The main figure of any result, or the one that `save` would write as `figure`.png."""
+    """One figure of a result.
+
+    Args:
+        result: What any function of ocp returned.
+        figure: The name of a PNG file that `save` would write, without the extension. By default, the main figure.
+    """
     from ocp.reports.model import assumed_sentence
     from ocp.reports.style import drawn, styled
 
@@ -55,18 +61,21 @@ def _png(figure: Figure) -> bytes:
 def save(
     result: Result, out: str | os.PathLike[str], *, figures: str | Sequence[str] = (), every: float | None = None
 ) -> Path:
-    """Write a result's tables, figures, run.json and report.html into the folder `out`, and give the report's path.
+    """Write a result's tables, figures, run.json and report.html, and give the report's path.
 
-    `figures` adds `pdf` or `svg` files to the PNG ones. `every` adds the controls sampled at that step.
-    An earlier result in the folder is replaced. Files that ocp did not write are left alone.
+    Args:
+        result: What any function of ocp returned.
+        out: The folder. An earlier result in it is replaced, and files that ocp did not write are left alone.
+        figures: `pdf` or `svg`, for more formats than PNG.
+        every: A step of time at which to list the controls too.
     """
     return write(document_of(result, every), out, figures)
 
 
 def write(document: Document, out: str | os.PathLike[str], figures: str | Sequence[str] = ()) -> Path:
-    from ocp.reports.files import write_files
-    from ocp.reports.folder import Folder
-    from ocp.reports.record import run_record
+    from ocp.reports.output.files import write_files
+    from ocp.reports.output.folder import Folder
+    from ocp.reports.output.record import run_record
 
     formats = figure_formats(figures)
     with Folder(out) as folder:

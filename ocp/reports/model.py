@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ocp.model.expression import ZERO
+from ocp.formulas.expression import ZERO
 from ocp.model.model import Model
 from ocp.model.parts import Policy, Quantity
 from ocp.reports.digits import listed, shown

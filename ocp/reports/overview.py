@@ -7,7 +7,7 @@ from ocp.model.model import Model
 from ocp.reports.digits import listed
 from ocp.reports.document import Block, Column, Document, Equation, Section, Table, Text
 from ocp.reports.model import model_sections, policy_summary, title_of
-from ocp.studies.comparison import assumed_values
+from ocp.studies.comparison.result import assumed_values
 
 
 def wrong_formulas(model: Model, table: str) -> list[str]:

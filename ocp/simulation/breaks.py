@@ -9,10 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ocp.model.calculus import derivative
-from ocp.model.expression import KINKS, Expr, dependents, names, walk
+from ocp.formulas.calculus import derivative
+from ocp.formulas.expression import KINKS, Expr, dependents, names, walk
+from ocp.formulas.functions import SMOOTH
+from ocp.formulas.numeric import Array, evaluate, stacked
 from ocp.model.model import Model
-from ocp.model.numeric import Array, evaluate, stacked
 
 # Times closer than this share of the horizon are one time. A formula is evaluated this far inside its interval,
 # because a step such as abs(t - 30)/(t - 30) is undefined at the very break.
@@ -26,8 +27,6 @@ RESOLVED = 0.1
 # ... and a feature's tail ends where the function changes by less than this share.
 TAIL = 1e-7
 HALVINGS = 20
-
-_SMOOTH_FUNCTIONS = ("exp", "log", "sqrt", "cbrt", "sin", "cos", "tanh", "pow")
 
 Curves = Callable[[Sequence[Expr], Array], Array]
 
@@ -76,7 +75,7 @@ def _operands(expr: Expr) -> tuple[Expr, ...]:
     """The operands in which this operation is not linear."""
     if expr.op == "div":
         return expr.args[1:]
-    return expr.args if expr.op in (*KINKS, *_SMOOTH_FUNCTIONS) else ()
+    return expr.args if expr.op in (*KINKS, *SMOOTH, "pow") else ()
 
 
 @lru_cache(maxsize=64)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 
 

@@ -13,10 +13,10 @@ from scipy.integrate import ODEintWarning, odeint
 
 from ocp import clock
 from ocp.errors import SolveError
-from ocp.model.calculus import sparse_jacobian
-from ocp.model.expression import Expr, hoisted, names, walk
+from ocp.formulas.calculus import sparse_jacobian
+from ocp.formulas.expression import Expr, hoisted, names, walk
+from ocp.formulas.numeric import Array, compiled, evaluate
 from ocp.model.model import Model
-from ocp.model.numeric import Array, compiled, evaluate
 from ocp.model.schedule import Schedule
 from ocp.simulation.breaks import INSTANT, merged, time_breaks
 

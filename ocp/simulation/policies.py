@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ocp.model.expression import names
+from ocp.formulas.expression import names
+from ocp.formulas.numeric import Array, evaluate, stacked
 from ocp.model.model import Model
-from ocp.model.numeric import Array, evaluate, stacked
 from ocp.model.parts import Policy
 from ocp.model.schedule import Schedule
 from ocp.simulation.breaks import INSTANT, merged, time_breaks

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import SolveError
-from ocp.model.expression import ZERO, Expr, names, terms, total
+from ocp.formulas.expression import ZERO, Expr, names, terms, total
+from ocp.formulas.numeric import Array, evaluate, stacked
 from ocp.model.model import Model
-from ocp.model.numeric import Array, evaluate, stacked
-from ocp.model.parts import Constraint, Formula
-from ocp.model.reader import discounted
+from ocp.model.parts import Constraint, Formula, discounted
 from ocp.model.schedule import Schedule
 from ocp.simulation.breaks import merged, time_breaks
 from ocp.simulation.course import ConstraintStatus, Course

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 
 # A ten-thousandth of this share of a limit is near the accuracy of the replay itself.
 LEAST_SWING = 1e-5

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ocp.collocation.collocate import ROUGH
-from ocp.collocation.ipopt import route
+from ocp.collocation.nlp.ipopt import route
 from ocp.optimality.extremal import Extremal
 from ocp.optimality.problem import Problem
 from ocp.optimality.refinement.switches import switching_times
 from ocp.simulation.replay import Replay
 from ocp.solving.answers import answer, failure, optimal_answer, with_costates
 from ocp.solving.evidence.candidates import Candidate
-from ocp.solving.evidence.inquiry import Inquiry, slow_parts
+from ocp.solving.inquiry import Inquiry, reasons_for_wider_tolerance
 from ocp.solving.search.explore import CUT_SHORT
 from ocp.solving.solution import AGREEMENT, Checks, Solution
 from ocp.solving.strategies import alternatives, summary
@@ -41,12 +41,12 @@ def conclusion(inquiry: Inquiry) -> Solution:
         elements=len(extremal.edges) - 1,
         starts=inquiry.search.starts if inquiry.search else None,
     )
-    if chart := problem.chart:
+    if coordinates := problem.coordinates:
         problem, extremal = (
             problem.original,
-            _resolved(problem.original, chart.to_model(extremal), optimum.size),
+            _resolved(problem.original, coordinates.to_model(extremal), optimum.size),
         )
-    swept, sweep_course = inquiry.opinion.swept, None
+    swept, sweep_course = inquiry.sweep_outcome.swept, None
     if swept and swept.arrived and evidence.independent:
         control_gap, costate_gap = _gaps(problem, extremal, swept.extremal, optimum.size)
         checks = replace(
@@ -95,9 +95,9 @@ def _reasons(inquiry: Inquiry, evidence: Evidence, best: Candidate, word: str) -
     if word == "unverified":
         return [f"This may be short of the optimum: {fault}." for fault in best.certificate.faults]
     if word == "checked":
-        return [_doubt(inquiry, evidence)]
+        return [_why_unconfirmed(inquiry, evidence)]
     if evidence.tolerance > AGREEMENT:
-        cause = " and ".join(slow_parts(best.optimum))
+        cause = " and ".join(reasons_for_wider_tolerance(best.optimum))
         return [f"The two methods must agree to {evidence.tolerance:.0e} of the cost, not {AGREEMENT:.0e}: {cause}."]
     return []
 
@@ -116,10 +116,10 @@ def _many_spells(best: Candidate) -> list[str]:
     ]
 
 
-def _doubt(inquiry: Inquiry, evidence: Evidence) -> str:
-    swept = inquiry.opinion.swept
+def _why_unconfirmed(inquiry: Inquiry, evidence: Evidence) -> str:
+    swept = inquiry.sweep_outcome.swept
     if swept is None:
-        return inquiry.opinion.doubt
+        return inquiry.sweep_outcome.reason
     if not evidence.independent:
         return (
             "The sweep got further than IPOPT, which then started again from its controls. So it cannot confirm them."
@@ -148,7 +148,7 @@ def _failed(inquiry: Inquiry, evidence: Evidence) -> Solution:
     if inquiry.infeasible:
         return failure(model, policy, inquiry.infeasible, "Ease the constraint, or widen the bounds of the controls.")
     notes = _causes(inquiry, evidence)
-    played = inquiry.sightings.cheapest_feasible()
+    played = inquiry.plans_seen.cheapest_feasible()
     if played is None:
         return failure(model, policy, *notes)
     notes.append(f"The best plan that was found costs {played.cost:.7g}. {NOT_SHOWN}")
@@ -173,7 +173,7 @@ def _causes(inquiry: Inquiry, evidence: Evidence) -> list[str]:
             f"IPOPT reached a local optimum that costs {evidence.cost:.7g}, but other controls cost less, "
             "and could not be confirmed as an optimum."
         )
-    if inquiry.problem.model.constraints and not inquiry.sightings.cheapest_feasible():
+    if inquiry.problem.model.constraints and not inquiry.plans_seen.cheapest_feasible():
         notes.append(
             "No plan was found that keeps every constraint. Ease them one at a time, to see which is at fault."
         )

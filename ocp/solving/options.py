@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from numbers import Integral, Real
 
+from ocp import input_sizes
 from ocp.errors import InputError
-from ocp.model import limits
 from ocp.model.model import Model
 
 # The default time limit, which is there to end hopeless attempts: seconds, and seconds more for each state.
@@ -35,11 +35,11 @@ class Options:
     def seconds_for(self, model: Model) -> float:
         return self.time_limit or SECONDS + SECONDS_PER_STATE * len(model.states)
 
-    def check(self, model: Model, scheduler: str | None = None) -> None:
+    def check(self, model: Model, scheduler: object = None) -> None:
         """Refuse once what would otherwise fail every solve. A cluster's workers have an IPOPT of their own."""
         check_elements(model, self.elements)
         if self.ipopt is not None and scheduler is None:
-            from ocp.collocation.ipopt import route
+            from ocp.collocation.nlp.ipopt import route
 
             route(self.ipopt)
 
@@ -48,10 +48,10 @@ def check_elements(model: Model, elements: int | None) -> None:
     if elements is None:
         return
     _check_count("elements", elements)
-    if 3 * elements * len(model.states) > limits.STATES_TIMES_POINTS:
+    if 3 * elements * len(model.states) > input_sizes.STATES_TIMES_POINTS:
         raise InputError(
             f"{elements:,} elements of 3 points for {len(model.states)} states are beyond the limit of "
-            f"{limits.STATES_TIMES_POINTS:,} states times mesh points."
+            f"{input_sizes.STATES_TIMES_POINTS:,} states times mesh points."
         )
 
 

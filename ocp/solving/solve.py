@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import math
 import os
 from typing import TYPE_CHECKING, Any
@@ -35,10 +34,17 @@ def solve(
 ) -> Solution:
     """The optimal controls under a policy. Raises SolveError if no answer stands up to the checks.
 
-    A search looks widely for strategies first. `local` skips it, and `starts` above 1 adds random starts to it.
-    `method` is `collocation`, which the sweep then checks unless `verify` is false, or `sweep` alone. `elements` fixes
-    the size of the mesh. `ipopt` is `cyipopt` or `bundled`. `start` is an earlier solution, as one more start.
-    `time_limit` is in seconds.
+    Args:
+        model: A Model, the name of a bundled one, or the path of a model file.
+        policy: A policy of the file, `all`, or controls joined by `+`.
+        method: `collocation`, which the sweep then checks, or `sweep` alone.
+        verify: Whether the sweep checks the answer.
+        elements: A fixed size for the mesh, which is otherwise refined until its error is small.
+        starts: Above 1, this adds random starts to the search for strategies.
+        ipopt: `cyipopt` or `bundled`. By default, cyipopt if it is installed.
+        start: The solution of a similar problem, as one more start.
+        time_limit: In seconds. By default 120, and 10 more for each state.
+        local: Whether to skip the search. That is quicker, and may miss the best strategy.
     """
     return _raising(
         attempt(
@@ -79,8 +85,8 @@ def attempt(
 def _optimised(problem: Problem, options: Options, method: str, start: Solution | None) -> Solution:
     from ocp.solving.conclusion import conclusion
     from ocp.solving.evidence.feasibility import check_initial_state, without_useless_controls
-    from ocp.solving.evidence.inquiry import Inquiry
     from ocp.solving.fixed import fixed_policy
+    from ocp.solving.inquiry import Inquiry
     from ocp.solving.sweeping import by_sweep
 
     problem = without_useless_controls(problem)
@@ -100,7 +106,13 @@ def simulate(
     *,
     schedule: pd.DataFrame | Schedule | str | os.PathLike[str] | None = None,
 ) -> Solution:
-    """Replay a policy that fixes every control (`none` by default), or a schedule: a table of `t` and the controls."""
+    """Replay given controls, and add up their cost.
+
+    Args:
+        model: A Model, the name of a bundled one, or the path of a model file.
+        policy: A policy that leaves nothing to optimise. By default, `none`.
+        schedule: In place of a policy, a table of `t` and the controls, or the path of one.
+    """
     model = load(model)
     if policy is not None and schedule is not None:
         raise InputError("Give a policy or a schedule, not both.")
@@ -109,7 +121,7 @@ def simulate(
         names = ", ".join(problem.policy.optimised)
         raise InputError(f"Policy '{policy}' leaves {names} to be optimised: use solve, or give a schedule.")
     if schedule is not None and not isinstance(schedule, Schedule):
-        from ocp.inputs.schedules import read_schedule
+        from ocp.model.inputs.schedules import read_schedule
 
         schedule = read_schedule(schedule, model)
 
@@ -120,12 +132,6 @@ def simulate(
         return fixed_policy(problem) if schedule is None else given_schedule(model, schedule)
     except SolveError as error:
         return _raising(failure(model, problem.policy.name if schedule is None else "schedule", str(error)))
-
-
-def preload() -> None:
-    """Import the solvers now, so that forked workers inherit them."""
-    importlib.import_module("ocp.solving.conclusion")
-    importlib.import_module("ocp.collocation.ipopt").load()
 
 
 def _raising(solution: Solution) -> Solution:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality.problem import Problem
 from ocp.simulation.replay import Replay

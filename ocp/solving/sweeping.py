@@ -73,7 +73,7 @@ def _swept(
 ) -> Solution:
     model, policy = problem.model, problem.policy.name
     try:
-        found = on_target(problem, stated, start, surveyed.yardstick, ACCURACY)
+        found = on_target(problem, stated, start, surveyed.cost_scale, ACCURACY)
     except SolveError as error:
         return failure(model, policy, f"The sweep does not converge: {str(error).rstrip('.')}.")
     if found.trouble:

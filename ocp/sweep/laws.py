@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ocp.formulas.expression import Expr, names, substitute
 from ocp.model.conditions import StatedCondition
-from ocp.model.expression import Expr, names, substitute
 from ocp.optimality.hamiltonian import slopes
 from ocp.optimality.problem import Form, Problem
 

@@ -12,9 +12,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ocp.errors import SolveError
-from ocp.model.calculus import sparse_jacobian
-from ocp.model.expression import Expr
-from ocp.model.numeric import Array
+from ocp.formulas.calculus import sparse_jacobian
+from ocp.formulas.expression import Expr
+from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality.extremal import NODES, WEIGHTS, WITH_START, Extremal, element_times, lagrange, with_starts
 from ocp.optimality.hamiltonian import slopes
@@ -67,10 +67,10 @@ class Passes:
         terminal = problem.evaluate(slopes(form.endpoint, form.states), *at_end)
 
         def residual(weighted: Array) -> Array:
-            pulls = weighted @ DIFFERENCE - jumps
-            pulls[:, :-1, 3] += pulls[:, 1:, 0]
-            pulls[:, -1, 3] -= terminal
-            return pulls[..., 1:] + self.h * WEIGHTS * problem.evaluate(
+            balance = weighted @ DIFFERENCE - jumps
+            balance[:, :-1, 3] += balance[:, 1:, 0]
+            balance[:, -1, 3] -= terminal
+            return balance[..., 1:] + self.h * WEIGHTS * problem.evaluate(
                 self.adjoints, self.t, x, u, weighted / WEIGHTS, mu
             )
 

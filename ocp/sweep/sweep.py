@@ -7,15 +7,15 @@ import numpy as np
 
 from ocp import clock
 from ocp.errors import SolveError
+from ocp.formulas.numeric import Array
 from ocp.model.conditions import StatedCondition
-from ocp.model.numeric import Array
 from ocp.optimality.extremal import Extremal
 from ocp.optimality.poles import without_poles
 from ocp.optimality.problem import Problem, orientation
 from ocp.optimality.refinement.horizon import optimise
 from ocp.optimality.refinement.loop import Method, NotConverged
 from ocp.optimality.refinement.rule import Accuracy
-from ocp.optimality.sizes import Yardstick, limit_sizes
+from ocp.optimality.sizes import CostScale, limit_sizes
 from ocp.optimality.start import Start
 from ocp.simulation.policies import with_formulas
 from ocp.simulation.replay import Replay, replay
@@ -61,7 +61,7 @@ class Swept:
 
 
 def sweep(
-    problem: Problem, stated: Sequence[StatedCondition], start: Start, yardstick: Yardstick, accuracy: Accuracy
+    problem: Problem, stated: Sequence[StatedCondition], start: Start, cost_scale: CostScale, accuracy: Accuracy
 ) -> Swept:
     """From a rough start. Raises SolveError, with a clause that says why, if there is no answer at all."""
     rules = laws(problem, stated)
@@ -71,7 +71,7 @@ def sweep(
     suits_laws = not problem.form.limits or (bool(stated) and _leaves_room(problem, start))
     if has_laws(problem) and (too_large or not rules.exact or suits_laws):
         try:
-            first = _first_order(problem, rules, start, yardstick, patient=too_large)
+            first = _first_order(problem, rules, start, cost_scale, patient=too_large)
             if first.arrived or too_large or not rules.exact or clock.expired():
                 return first
         except SolveError:
@@ -80,7 +80,7 @@ def sweep(
     if too_large:
         raise SolveError(f"it has no control law here, and then takes at most {MOST_VARIABLES} states and controls")
     try:
-        return _second_order(problem, start, yardstick, accuracy)
+        return _second_order(problem, start, cost_scale, accuracy)
     except NotConverged:
         if first is None:
             raise
@@ -88,15 +88,15 @@ def sweep(
 
 
 def on_target(
-    problem: Problem, stated: Sequence[StatedCondition], start: Start, yardstick: Yardstick, accuracy: Accuracy
+    problem: Problem, stated: Sequence[StatedCondition], start: Start, cost_scale: CostScale, accuracy: Accuracy
 ) -> Swept:
     """As `sweep`, for when its own schedule is the answer: limits that the replay misses are moved by as much."""
-    found = sweep(problem, stated, start, yardstick, accuracy)
+    found = sweep(problem, stated, start, cost_scale, accuracy)
     missed = np.abs(found.extremal.multipliers * found.overshoots) > accuracy.replay * abs(found.cost)
     missed |= np.array([found.replay.excess.get(limit.name, 0.0) for limit in problem.form.limits]) > accuracy.excess
     if found.arrived and (missed * found.overshoots).any():
         tightened = replace(problem, bounds=problem.bounds - missed * found.overshoots)
-        return sweep(tightened, stated, start, yardstick, accuracy)
+        return sweep(tightened, stated, start, cost_scale, accuracy)
     return found
 
 
@@ -107,16 +107,16 @@ def _leaves_room(problem: Problem, start: Start) -> bool:
     return all(not x.equality and left > NEARLY_BINDING for x, left in zip(limits, room, strict=True) if x.pointwise)
 
 
-def _first_order(problem: Problem, rules: Laws, start: Start, yardstick: Yardstick, patient: bool) -> Swept:
-    extremal, sweeps, trouble = by_laws(problem, rules, start, yardstick, patient)
+def _first_order(problem: Problem, rules: Laws, start: Start, cost_scale: CostScale, patient: bool) -> Swept:
+    extremal, sweeps, trouble = by_laws(problem, rules, start, cost_scale, patient)
     played = replay(problem.model, with_formulas(problem.model, problem.policy, extremal.schedule))
     return Swept(extremal, played, _overshoots(problem, played), sweeps, trouble)
 
 
-def _second_order(problem: Problem, start: Start, yardstick: Yardstick, accuracy: Accuracy) -> Swept:
+def _second_order(problem: Problem, start: Start, cost_scale: CostScale, accuracy: Accuracy) -> Swept:
     solver = SuccessiveSweep()
     optimum = optimise(
-        without_poles(problem, start.samples), start, Method(solver, accuracy, yardstick, density=DENSITY)
+        without_poles(problem, start.samples), start, Method(solver, accuracy, cost_scale, density=DENSITY)
     )
     # The mesh aims well inside what is needed, so a near miss will do.
     fine = max(optimum.replay_gap, optimum.residuals.cost.sum() / optimum.size) <= 5 * accuracy.path_cost

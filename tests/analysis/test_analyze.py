@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import ocp
 from ocp.analysis.reproduction import value_for_r0
-from ocp.model.numeric import evaluate
-from ocp.model.parser import parse
+from ocp.formulas.numeric import evaluate
+from ocp.formulas.parser import parse
 
 FACTORS = st.floats(-1.5, 1.5).map(lambda decades: 10**decades)
 

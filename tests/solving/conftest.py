@@ -4,23 +4,6 @@ import ocp
 
 
 @pytest.fixture
-def line():
-    """x' = u from x = 0 over [0, 1] with the cost of u^2, and whatever a test adds or replaces."""
-
-    def build(**tables):
-        base = {
-            "horizon": 1,
-            "states": {"x": 0},
-            "controls": {"u": [-10, 10]},
-            "equations": {"x": "u"},
-            "cost": {"spending": "u^2"},
-        }
-        return ocp.Model.from_dict(base | tables)
-
-    return build
-
-
-@pytest.fixture
 def sir():
     def build(**tables):
         base = {

@@ -8,7 +8,8 @@ import ocp
 from ocp.collocation.transcription import Transcription
 from ocp.model.schedule import Schedule
 from ocp.optimality.start import simulated
-from ocp.solving.evidence import candidates, inquiry
+from ocp.solving import inquiry
+from ocp.solving.evidence import candidates
 from ocp.solving.evidence.certificate import Certificate
 from ocp.solving.solve import attempt
 from ocp.solving.verdict import Evidence, verdict

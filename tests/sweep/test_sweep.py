@@ -55,7 +55,7 @@ def test_sweep_that_runs_out_of_time_says_so():
     problem = formulate(regulator(0, 1e-3), regulator().policy("all"))
     surveyed = survey(problem)
     with clock.limit(1e3), clock.phase(0):
-        *_, trouble = by_laws(problem, laws(problem, ()), surveyed.runs[0], surveyed.yardstick, patient=True)
+        *_, trouble = by_laws(problem, laws(problem, ()), surveyed.runs[0], surveyed.cost_scale, patient=True)
     assert "still change" in trouble
 
 

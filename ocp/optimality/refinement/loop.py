@@ -6,10 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from ocp import clock
+from ocp import clock, input_sizes
 from ocp.errors import SolveError
-from ocp.model import limits
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality import kinks
 from ocp.optimality.extremal import Extremal, element_times
@@ -23,7 +22,7 @@ from ocp.optimality.refinement.resolving import resolving
 from ocp.optimality.refinement.rule import Accuracy
 from ocp.optimality.refinement.switches import sharpened
 from ocp.optimality.residuals import Residuals, residuals
-from ocp.optimality.sizes import Yardstick
+from ocp.optimality.sizes import CostScale
 from ocp.optimality.start import Start, simulated
 from ocp.simulation.breaks import merged
 from ocp.simulation.policies import with_formulas
@@ -41,6 +40,10 @@ IDLE = 1e-7
 RAMP = 4e-4
 # After this many meshes the aim is eased.
 PATIENCE = 3
+# Elements are merged only on the first meshes: later on that would undo what the replay asked for.
+MERGING_MESHES, FEWEST_PIECES_AT_FIRST, FEWEST_PIECES = 2, 0.4, 0.9
+# An error estimate on a coarse mesh is not good enough to justify more pieces than this.
+MOST_PIECES = 8
 MOST_ELEMENTS = 1536
 
 Guess = Start | Extremal
@@ -64,7 +67,7 @@ class Method:
 
     solve: OneMesh
     accuracy: Accuracy
-    yardstick: Yardstick
+    cost_scale: CostScale
     elements: int | None = None
     density: float = 1.0
     most_elements: int = MOST_ELEMENTS
@@ -81,43 +84,38 @@ class _Solved:
 def refined(problem: Problem, guess: Guess, method: Method) -> Optimum:
     """The answer on the last mesh on which the method converged. The verdict says whether it is good enough."""
     edges = starting_mesh(problem, guess, method.elements, method.density)
-    widths = list(kinks.WIDTHS if kinks.has_kinks(problem) else [0.0])
-    affordable = min(method.most_elements, limits.STATES_TIMES_POINTS // (3 * len(problem.initial)))
+    affordable = min(method.most_elements, input_sizes.STATES_TIMES_POINTS // (3 * len(problem.initial)))
     most = method.elements or max(affordable, 2 * len(breaks(problem, edges[-1])))
+    # Kinks are rounded more sharply on each mesh, until these widths are used up or no longer change the cost.
+    first_width, *widths = kinks.WIDTHS if kinks.has_kinks(problem) else [0.0]
 
-    solved = _first(problem, edges, guess, widths.pop(0), method, most)
-    saved = 0.0
+    solved = _first(problem, edges, guess, first_width, method, most)
+    optimum, saved = None, 0.0
     for attempt in range(method.accuracy.meshes + len(widths)):
         if attempt == PATIENCE:
             method = replace(method, accuracy=method.accuracy.eased())
-        pieces = rule.by_residuals(
-            solved.problem, solved.extremal, solved.errors, solved.size, method.accuracy, attempt
-        )
-        if (
-            pieces is None
-            and problem.switching
-            and not problem.may_chatter
-            and saved > method.accuracy.replay * solved.size
-        ):
-            pieces = rule.about_switches(solved.problem, solved.extremal)
-        optimum = _replayed(problem, solved, method.accuracy) if pieces is None and not widths else None
-        if optimum:
+        pieces = _pieces_by_estimates(solved, method.accuracy, attempt, saved)
+        if pieces is None and not widths:
+            optimum = _replayed(problem, solved, method.accuracy)
             pieces = rule.by_replay(optimum, method.accuracy)
-        elif pieces is not None:
-            pieces = np.maximum(pieces, rule.by_excess(solved.problem, solved.extremal, solved.size, method.accuracy))
-        at_capacity = len(solved.extremal.edges) > most and attempt >= 2
-        finished = not widths and (pieces is None or at_capacity)
-        following = (
-            None if finished or clock.expired() else _next(problem, solved, pieces, widths, method, most, attempt)
-        )
+        mesh_is_final = pieces is None or (len(solved.extremal.edges) > most and attempt >= MERGING_MESHES)
+        goes_on = (bool(widths) or not mesh_is_final) and not clock.expired()
+        following = _next(problem, solved, pieces, widths, method, most, attempt) if goes_on else None
         if following is None:
             break
-        # Kinks need no sharper rounding once that stops changing the cost.
-        if widths and abs(following.extremal.cost - solved.extremal.cost) < method.accuracy.replay * solved.size:
-            widths = []
-        saved = (solved.extremal.cost - following.extremal.cost) * (attempt > 0)
-        solved, optimum, widths = following, None, widths[1:]
+        change = solved.extremal.cost - following.extremal.cost
+        widths = widths[1:] if abs(change) >= method.accuracy.replay * solved.size else []
+        solved, optimum, saved = following, None, change if attempt else 0.0
     return optimum or _replayed(problem, solved, method.accuracy)
+
+
+def _pieces_by_estimates(solved: _Solved, accuracy: Accuracy, attempt: int, saved: float) -> Array | None:
+    """Into how many pieces to cut each element, or None if no estimate objects. The last mesh `saved` so much."""
+    problem, extremal = solved.problem, solved.extremal
+    pieces = rule.by_residuals(problem, extremal, solved.errors, solved.size, accuracy, attempt)
+    if pieces is None and saved > accuracy.replay * solved.size:
+        pieces = rule.about_switches(problem, extremal)
+    return None if pieces is None else np.maximum(pieces, rule.by_excess(problem, extremal, solved.size, accuracy))
 
 
 def starting_mesh(problem: Problem, guess: Guess, elements: int | None = None, density: float = 1.0) -> Array:
@@ -155,8 +153,8 @@ def _first(problem: Problem, edges: Array, guess: Guess, width: float, method: M
 def _solved(problem: Problem, edges: Array, guess: Guess, width: float, method: Method) -> _Solved:
     t = element_times(edges) * guess.schedule.end / edges[-1]
     smooth = kinks.smoothed(problem, width, t, guess.states_at(t), guess.schedule.at(t))
-    extremal = method.solve(smooth, edges, guess, _size(problem, guess, method.yardstick))
-    errors, size = residuals(smooth, extremal), _size(problem, extremal, method.yardstick)
+    extremal = method.solve(smooth, edges, guess, _size(problem, guess, method.cost_scale))
+    errors, size = residuals(smooth, extremal), _size(problem, extremal, method.cost_scale)
     _log.debug(
         "%d elements: cost %.10g; errors %.1e in the dynamics, %.1e at the minimum, %.1e as slack",
         len(edges) - 1, extremal.cost, *(part.sum() / size for part in (errors.dynamics, errors.minimum, errors.slack)),
@@ -164,9 +162,9 @@ def _solved(problem: Problem, edges: Array, guess: Guess, width: float, method: 
     return _Solved(smooth, extremal, errors, size)
 
 
-def _size(problem: Problem, guess: Guess, yardstick: Yardstick) -> float:
-    size = yardstick.size(problem, guess.samples, guess.cost)
-    return size if np.isfinite(size) else yardstick.least
+def _size(problem: Problem, guess: Guess, cost_scale: CostScale) -> float:
+    size = cost_scale.size(problem, guess.samples, guess.cost)
+    return size if np.isfinite(size) else cost_scale.least
 
 
 def _next(
@@ -182,8 +180,8 @@ def _next(
     guess: Guess = solved.extremal
     edges = solved.extremal.edges
     if pieces is not None:
-        # Elements are merged only at first: later on that would undo what the replay asked for.
-        pieces = pieces.clip(0.4 if attempt < 2 or method.elements else 0.9, 8)
+        merging = attempt < MERGING_MESHES or method.elements
+        pieces = pieces.clip(FEWEST_PIECES_AT_FIRST if merging else FEWEST_PIECES, MOST_PIECES)
         count = most if method.elements or pieces.sum() > most else None
         edges = remeshed(edges, pieces, breaks(problem, edges[-1]), count)
     try:

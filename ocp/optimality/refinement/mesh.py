@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 
 # Counts come from a short ladder, so that a problem that was built once is soon used again.
 COUNTS = np.array([base * 2**power for power in range(12) for base in (32, 48)])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.optimality.extremal import Extremal
 from ocp.optimality.problem import Problem
 from ocp.optimality.residuals import Residuals

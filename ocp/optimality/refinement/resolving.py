@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality.extremal import WITH_START, element_times, lagrange
 from ocp.optimality.problem import Problem

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.optimality.extremal import NODES, Extremal, element_times, lagrange
 from ocp.optimality.problem import Problem
 from ocp.optimality.refinement.mesh import splits
@@ -119,7 +119,7 @@ def by_replay(optimum: Optimum, accuracy: Accuracy) -> Array | None:
         return pieces
     ends = np.append(extremal.states[..., 0], extremal.states[:, -1:, -1], axis=1)
     replayed = np.array([np.interp(edges, played.samples, row) for row in played.states])
-    drift = (problem.chart.from_model(edges, replayed) if problem.chart else replayed) - ends
+    drift = (problem.coordinates.from_model(edges, replayed) if problem.coordinates else replayed) - ends
     local = (np.abs(np.diff(drift)) / np.abs(ends).max(axis=1, keepdims=True).clip(1e-300)).max(axis=0)
     weighted = np.abs(np.diff(drift) * (extremal.costates @ lagrange(NODES, np.array(0.5)))).sum(axis=0)
     shares = np.sum([part / (part.sum() or 1) for part in (local, weighted, optimum.residuals.cost)], axis=0)

@@ -3,9 +3,9 @@
 import html
 import re
 
-from ocp.analysis.printing import digits, size, text
-from ocp.inputs.spelling import GREEK
-from ocp.model.expression import Expr, fold
+from ocp.formulas.expression import Expr, fold
+from ocp.formulas.printing import digits, size, text
+from ocp.formulas.spelling import GREEK
 from ocp.reports.digits import printable
 from ocp.reports.document import Equation
 

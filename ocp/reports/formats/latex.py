@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from ocp.inputs.spelling import GREEK
+from ocp.formulas.spelling import GREEK
 from ocp.reports.digits import printable
 from ocp.reports.document import Table
 from ocp.reports.formats.cells import PRINTED_ROWS, Display, display

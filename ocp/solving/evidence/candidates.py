@@ -77,7 +77,9 @@ class Candidates:
         self, problem: Problem, guess: Guess, origin: Start, accuracy: Accuracy, *, near: bool = True
     ) -> Candidate | None:
         options = self._options
-        _log.debug("IPOPT in %s from a cost of %.7g", "logarithms" if problem.chart else "plain states", guess.cost)
+        _log.debug(
+            "IPOPT in %s from a cost of %.7g", "logarithms" if problem.coordinates else "plain states", guess.cost
+        )
         try:
             optimum = collocate(
                 problem, self._survey, guess, accuracy, near=near, elements=options.elements, ipopt=options.ipopt,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.optimality.extremal import NODES, WEIGHTS, WITH_START, element_times, lagrange
 from ocp.optimality.hamiltonian import final_costates, slopes
 from ocp.optimality.layout import breaks, layout
@@ -77,27 +77,27 @@ def _totals(optimum: Optimum) -> Array:
     return np.where([limit.pointwise for limit in optimum.problem.form.limits], 0.0, optimum.extremal.multipliers)
 
 
-def _pulls(optimum: Optimum, variables: tuple[str, ...]) -> Array:
+def _weighted_gradients(optimum: Optimum, variables: tuple[str, ...]) -> Array:
     """The gradient of H times the quadrature weight, plus that of the limits' impulses, by element and point."""
     problem, extremal = optimum.problem, optimum.extremal
     t, x = element_times(extremal.edges, WITH_START), extremal.states
     u = extremal.schedule.at(t)
-    pulls = np.zeros((len(variables), *t.shape))
+    gradients = np.zeros((len(variables), *t.shape))
     stages = (t[:, 1:], x[..., 1:], u[..., 1:], extremal.costates, _totals(optimum))
-    pulls[..., 1:] = problem.evaluate(slopes(problem.form.hamiltonian, variables), *stages) * extremal.quadrature
+    gradients[..., 1:] = problem.evaluate(slopes(problem.form.hamiltonian, variables), *stages) * extremal.quadrature
     for limit, impulses in zip(problem.form.limits, extremal.impulses, strict=True):
         if limit.pointwise:
-            pulls += np.where(impulses != 0, problem.evaluate(slopes(limit.expr, variables), t, x, u), 0) * impulses
-    return pulls
+            gradients += np.where(impulses != 0, problem.evaluate(slopes(limit.expr, variables), t, x, u), 0) * impulses
+    return gradients
 
 
 def _adjoint_defect(optimum: Optimum) -> float:
     """Over each element the costate must fall by the integral of dH/dx. The defect is weighted by the state."""
     extremal = optimum.extremal
-    pulls = _pulls(optimum, optimum.problem.form.states)
+    gradients = _weighted_gradients(optimum, optimum.problem.form.states)
     starts = extremal.costates @ lagrange(NODES, np.array(0.0))
-    following = np.column_stack([(starts + pulls[..., 0])[:, 1:], final_costates(optimum.problem, extremal)])
-    defect = starts - following - pulls[..., 1:].sum(axis=2)
+    following = np.column_stack([(starts + gradients[..., 0])[:, 1:], final_costates(optimum.problem, extremal)])
+    defect = starts - following - gradients[..., 1:].sum(axis=2)
     return float((np.abs(defect) * np.abs(extremal.states[..., 1:]).min(axis=2)).sum())
 
 
@@ -113,11 +113,11 @@ def _pooled_gain(optimum: Optimum) -> float:
         return 0.0
     edges, schedule = extremal.edges, extremal.schedule
     levels = layout(problem, edges)
-    pulls = np.nan_to_num(_pulls(optimum, problem.form.controls), posinf=0, neginf=0)
+    gradients = np.nan_to_num(_weighted_gradients(optimum, problem.form.controls), posinf=0, neginf=0)
     gain = 0.0
     for j in pooled:
         index = np.concatenate([levels.first[j], levels.last[j]])
-        slope = np.bincount(index, np.concatenate([pulls[j] @ (1 - WITH_START), pulls[j] @ WITH_START]))
+        slope = np.bincount(index, np.concatenate([gradients[j] @ (1 - WITH_START), gradients[j] @ WITH_START]))
         level = np.empty(len(slope))
         level[index] = np.concatenate([schedule.at(edges[:-1])[j], schedule.at(edges[1:], before=True)[j]])
         gain += np.maximum(slope * (level - problem.low[j]), slope * (level - problem.high[j])).sum()

@@ -7,8 +7,8 @@ import numpy as np
 from ocp import clock
 from ocp.collocation.collocate import ROUGH
 from ocp.errors import SolveError
-from ocp.model.expression import ZERO, names
-from ocp.model.numeric import evaluate
+from ocp.formulas.expression import ZERO, names
+from ocp.formulas.numeric import evaluate
 from ocp.model.parts import Cost, Formula
 from ocp.model.schedule import Schedule
 from ocp.optimality.problem import Limit, Problem, formulate, orientation

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from ocp import clock
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.solving.search.shooting import Shooting
 
 # SLSQP is dense. Beyond these sizes, limits are held by the method of multipliers, which needs only gradients.

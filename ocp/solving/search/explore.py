@@ -9,7 +9,7 @@ import numpy as np
 
 from ocp import clock
 from ocp.errors import SolveError
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality.fixed_time import END
 from ocp.optimality.problem import Problem
@@ -134,8 +134,8 @@ class Search:
 
     def _objective_near(self, run: Start) -> Objective:
         if not np.isfinite(run.cost):
-            return Objective(0.0, self.survey.yardstick.least)
-        return Objective(run.cost, self.survey.yardstick.size(self.problem, run.samples, run.cost))
+            return Objective(0.0, self.survey.cost_scale.least)
+        return Objective(run.cost, self.survey.cost_scale.size(self.problem, run.samples, run.cost))
 
     def _from_profiles(self, profiles: Iterable[Array]) -> None:
         if self.problem.free:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality.fixed_time import END, PEAK, FixedTime, fixed_time
 from ocp.optimality.layout import breaks, periods

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.optimality.problem import Problem
 
 # A limit on states is imposed about this many times over the horizon.

@@ -8,7 +8,7 @@ import casadi
 import numpy as np
 
 from ocp import clock
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.optimality.fixed_time import PEAK
 from ocp.optimality.layout import breaks
 from ocp.optimality.start import Start, Survey
@@ -37,7 +37,7 @@ class Shooting:
 
     def __init__(self, grid: Grid, survey: Survey, integrator: int, positive: tuple[int, ...], finer: int = 1) -> None:
         self.positive = positive
-        self.grid, self.integrator, self._least_cost = grid, integrator, survey.yardstick.least
+        self.grid, self.integrator, self._least_cost = grid, integrator, survey.cost_scale.least
         stiff, steps = INTEGRATORS[integrator]
         problem, edges = grid.fixed.problem, grid.edges
         parts = np.ceil(np.diff(edges) / edges[-1] * steps * finer - 1e-6).clip(1).astype(int)

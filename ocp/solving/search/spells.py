@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ocp.model.expression import ONE, substitute, symbol
-from ocp.model.numeric import Array
+from ocp.formulas.expression import ONE, substitute, symbol
+from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality.fixed_time import fixed_time
 from ocp.optimality.layout import breaks

@@ -8,7 +8,7 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.solving.search.grid import Grid
 
 # The two ends alone are not enough: a lockdown may pay only from a start near the middle of its range.

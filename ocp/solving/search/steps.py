@@ -7,17 +7,19 @@ from typing import Any
 
 import casadi
 
-from ocp.model.expression import Expr, hoisted
-from ocp.model.numeric import generated
+from ocp.formulas.expression import Expr, hoisted
+from ocp.formulas.functions import smooth_in
+from ocp.formulas.numeric import generated
 from ocp.optimality.problem import Form, signals
 
 _FUNCTIONS = {
-    **{name: getattr(casadi, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "sign", "hypot")},
+    **smooth_in(casadi),
+    "sign": casadi.sign,
+    "hypot": casadi.hypot,
     "pow": pow,
     "abs": casadi.fabs,
     "min": casadi.fmin,
     "max": casadi.fmax,
-    "cbrt": lambda z: z * (z * z + 1e-150) ** (-1 / 3),
 }
 
 

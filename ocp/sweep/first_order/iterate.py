@@ -8,12 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality.extremal import NODES, WEIGHTS, WITH_START, Extremal, lagrange, with_starts
 from ocp.optimality.hamiltonian import minimisers, slopes
 from ocp.optimality.layout import breaks, periods
 from ocp.optimality.problem import Problem
+from ocp.optimality.sizes import Samples
 from ocp.sweep.laws import Laws
 from ocp.sweep.passes import Diverged, Passes, invented_negatives, simulated_stages
 
@@ -167,6 +168,11 @@ class Iterate:
     def descent(self) -> float:
         """The cost that the undamped change would save, to first order. For a convex problem it bounds what is left."""
         return -float((self.gradient * self.step * self.sweeper.weights).sum())
+
+    @property
+    def samples(self) -> Samples:
+        t, weights = self.sweeper.t.ravel(), self.sweeper.weights.ravel()
+        return Samples(t, weights, self.x.reshape(-1, len(t)), self.u.reshape(-1, len(t)))
 
     def moved(self, u: Array) -> Iterate:
         return self.sweeper.at(u, self.x, self.costates)

@@ -6,13 +6,12 @@ import numpy as np
 
 from ocp import clock
 from ocp.errors import SolveError
-from ocp.model.numeric import Array
 from ocp.optimality.extremal import Extremal, element_times
 from ocp.optimality.layout import breaks
 from ocp.optimality.problem import Problem
 from ocp.optimality.refinement.mesh import first_mesh, remeshed, splits
 from ocp.optimality.residuals import residuals
-from ocp.optimality.sizes import Yardstick
+from ocp.optimality.sizes import CostScale, limit_sizes
 from ocp.optimality.start import LEAST_COST, Start
 from ocp.sweep.first_order.iterate import Iterate, Penalty, Sweeper
 from ocp.sweep.first_order.updates import accelerated, quasi_newton
@@ -30,12 +29,14 @@ EXCESS = 1e-6
 # A mesh that is already as large as most will ever get may lose this share.
 LARGE_MESH_ERROR = 4e-6
 MESHES = 7
+# Once converged, a few more sweeps often gain two digits in the controls and costates.
+POLISHING_SWEEPS = 3
 PATIENCE = 8
 MOST_ELEMENTS = 1024
 
 
 def by_laws(
-    problem: Problem, rules: Laws, start: Start, yardstick: Yardstick, patient: bool
+    problem: Problem, rules: Laws, start: Start, cost_scale: CostScale, patient: bool
 ) -> tuple[Extremal, int, str | None]:
     """The last iterate, the count of sweeps, and why it is not converged, if it is not.
 
@@ -45,7 +46,7 @@ def by_laws(
     guess: Start | Extremal = start
     fixed = breaks(problem, problem.latest)
     edges = first_mesh(start.times, start.states, fixed)
-    least, most = yardstick.least, max(MOST_ELEMENTS, 2 * len(edges))
+    most = max(MOST_ELEMENTS, 2 * len(edges))
     penalty = Penalty(*np.zeros((2, len(problem.bounds))))
     # A target at the end makes the sweep a shooting method, which either arrives soon or not at all.
     targeted = any(limit.kind == "final" for limit in problem.form.limits)
@@ -57,7 +58,9 @@ def by_laws(
             current = sweeper.at(
                 guess.schedule.at(t), states, guess.costates_at(t) if isinstance(guess, Extremal) else 0 * states
             )
-            current, converged = _limited(current, least, patient and attempt > 0 and not targeted)
+            current, converged = _limited(current, cost_scale, patient and attempt > 0 and not targeted)
+            if converged and rules.exact:
+                current = accelerated(current, lambda iterate: iterate.change <= CHANGE / 100, POLISHING_SWEEPS)
             guess = current.extremal()
         except Diverged:
             edges = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
@@ -67,7 +70,7 @@ def by_laws(
         penalty, sweeps = sweeper.penalty, sweeps + sweeper.sweeps
         errors = residuals(problem, guess)
         losses = errors.cost if rules.exact else errors.dynamics
-        size = yardstick.size(problem, guess.samples, current.cost)
+        size = cost_scale.size(problem, guess.samples, current.cost)
         _log.debug("sweep: %d elements, %d sweeps, cost %.10g, change %.2g, descent %.2g, error %.2g", len(edges) - 1,
                    sweeps, current.cost, current.change, current.descent / size, losses.sum() / size)  # fmt: skip
         blocked = sweeper.too_long & (not converged)
@@ -89,13 +92,13 @@ def by_laws(
     return swept
 
 
-def _settled(current: Iterate, least: float, patient: bool) -> tuple[Iterate, bool]:
+def _settled(current: Iterate, cost_scale: CostScale, patient: bool) -> tuple[Iterate, bool]:
     exact = current.sweeper.rules.exact
 
     def done(iterate: Iterate) -> bool:
         if not exact:
             return iterate.change <= CHANGE / 100
-        saving = iterate.descent / (max(abs(iterate.cost), 1e-2 * iterate.size, least) or 1.0)
+        saving = iterate.descent / cost_scale.size(iterate.sweeper.problem, iterate.samples, iterate.cost)
         # Where H is all but flat the controls are not determined, and only the cost can settle.
         return saving <= DESCENT and (iterate.change <= CHANGE or saving <= 1e-3 * DESCENT)
 
@@ -116,32 +119,24 @@ def _settled(current: Iterate, least: float, patient: bool) -> tuple[Iterate, bo
     return current, done(current)
 
 
-def _limited(current: Iterate, least: float, patient: bool) -> tuple[Iterate, bool]:
+def _limited(current: Iterate, cost_scale: CostScale, patient: bool) -> tuple[Iterate, bool]:
     """The method of multipliers, for total and final limits."""
     sweeper = current.sweeper
     imposed = np.array([not limit.pointwise for limit in sweeper.problem.form.limits], dtype=bool)
     if not imposed.any():
-        return _settled(current, least, patient)
-    sizes = _limit_sizes(current)
+        return _settled(current, cost_scale, patient)
+    sizes = limit_sizes(sweeper.problem, current.samples)
     if not sweeper.penalty.weights.any():
-        sweeper.penalty = Penalty(np.zeros(len(sizes)), imposed * (current.size or least / LEAST_COST) / sizes**2)
+        sweeper.penalty = Penalty(
+            np.zeros(len(sizes)), imposed * (current.size or cost_scale.least / LEAST_COST) / sizes**2
+        )
     previous = np.inf
     for _ in range(25):
         penalty = sweeper.penalty
-        current, converged = _settled(current.moved(current.u), least, patient)
+        current, converged = _settled(current.moved(current.u), cost_scale, patient)
         moves = np.abs(current.multipliers - penalty.multipliers) / np.where(imposed, penalty.weights, 1) / sizes
         if moves.max() <= EXCESS or not converged:
             return current, converged
         sweeper.penalty = Penalty(current.multipliers, penalty.weights * np.where(moves > 0.1 * previous, 5, 1))
         previous = moves.max()
     return current, False
-
-
-def _limit_sizes(current: Iterate) -> Array:
-    problem = current.sweeper.problem
-    curves = np.abs(problem.evaluate([x.expr for x in problem.form.limits], current.sweeper.t, current.x, current.u))
-    sizes = [
-        c.mean() * problem.latest if x.kind == "total" else c.max()
-        for x, c in zip(problem.form.limits, curves, strict=True)
-    ]
-    return np.array([abs(bound) or size or 1.0 for bound, size in zip(problem.bounds, sizes, strict=True)])

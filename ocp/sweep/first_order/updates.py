@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ocp import clock
-from ocp.model.calculus import derivative
-from ocp.model.numeric import Array
+from ocp.formulas.calculus import derivative
+from ocp.formulas.numeric import Array
 from ocp.optimality.hamiltonian import slopes
 from ocp.sweep.first_order.iterate import Iterate
 from ocp.sweep.passes import Diverged

@@ -8,7 +8,7 @@ import logging
 import numpy as np
 
 from ocp import clock
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.optimality.extremal import Extremal
 from ocp.optimality.problem import Problem
 from ocp.optimality.refinement.loop import Guess, NotConverged

@@ -9,9 +9,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ocp.model.calculus import sparse_jacobian
-from ocp.model.expression import Expr
-from ocp.model.numeric import Array
+from ocp.formulas.calculus import sparse_jacobian
+from ocp.formulas.expression import Expr
+from ocp.formulas.numeric import Array
 from ocp.optimality.extremal import WITH_START
 from ocp.optimality.hamiltonian import slopes
 from ocp.sweep.passes import DIFFERENCE, Diverged

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 from ocp.sweep.second_order.discrete import Discrete, Run
 from ocp.sweep.second_order.expansion import Expansion
 from ocp.sweep.second_order.riccati import best_inputs

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from ocp.model.numeric import Array
+from ocp.formulas.numeric import Array
 
 
 def best_inputs(costs: Array, transitions: Array, choices: list[Array]) -> Array | None:

@@ -1,0 +1,1 @@
+"""The optimality conditions that an author states, set against derived ones."""

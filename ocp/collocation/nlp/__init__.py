@@ -1,0 +1,1 @@
+"""Any smooth Pyomo model as a nonlinear program for IPOPT."""

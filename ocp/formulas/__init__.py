@@ -1,0 +1,1 @@
+"""Formulas: text to graph, and graph to derivatives, numbers, SymPy and print."""

@@ -1,1 +1,0 @@
-"""Tables of parameters and schedules, however they were saved."""

@@ -1,0 +1,1 @@
+"""Tables of parameters and schedules, read against a model."""

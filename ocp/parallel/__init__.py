@@ -1,0 +1,1 @@
+"""One map over tasks: in this process, in worker processes, or on a Dask cluster."""

@@ -1,0 +1,1 @@
+"""A paper's whole study, with its claims."""

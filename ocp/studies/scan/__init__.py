@@ -1,0 +1,1 @@
+"""Policies over a grid of values."""
