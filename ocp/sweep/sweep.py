@@ -31,6 +31,8 @@ NEARLY_BINDING = 0.02
 MOST_VARIABLES = 160
 # Its first mesh has this many times the usual count of elements, so that it is not the collocation's.
 DENSITY = 1.3
+# A mesh that may be losing this share of the cost confirms nothing, even if its cost happens to agree.
+TOO_COARSE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,8 +120,7 @@ def _second_order(problem: Problem, start: Start, cost_scale: CostScale, accurac
     optimum = optimise(
         without_poles(problem, start.samples), start, Method(solver, accuracy, cost_scale, density=DENSITY)
     )
-    # The mesh aims well inside what is needed, so a near miss will do.
-    fine = max(optimum.replay_gap, optimum.residuals.cost.sum() / optimum.size) <= 5 * accuracy.path_cost
+    fine = max(optimum.replay_gap, optimum.residuals.cost.sum() / optimum.size) <= TOO_COARSE
     trouble = None if fine else "the time limit was reached" if clock.expired() else "its mesh is still too coarse"
     return Swept(optimum.extremal, optimum.replay, _overshoots(problem, optimum.replay), solver.sweeps, trouble)
 

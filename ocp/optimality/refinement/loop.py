@@ -90,11 +90,11 @@ def refined(problem: Problem, guess: Guess, method: Method) -> Optimum:
     first_width, *widths = kinks.WIDTHS if kinks.has_kinks(problem) else [0.0]
 
     solved = _first(problem, edges, guess, first_width, method, most)
-    optimum, saved = None, 0.0
+    optimum, saved, stalled = None, 0.0, False
     for attempt in range(method.accuracy.meshes + len(widths)):
         if attempt == PATIENCE:
             method = replace(method, accuracy=method.accuracy.eased())
-        pieces = _pieces_by_estimates(solved, method.accuracy, attempt, saved)
+        pieces = None if stalled else _pieces_by_estimates(solved, method.accuracy, attempt, saved)
         if pieces is None and not widths:
             optimum = _replayed(problem, solved, method.accuracy)
             pieces = rule.by_replay(optimum, method.accuracy)
@@ -105,6 +105,9 @@ def refined(problem: Problem, guess: Guess, method: Method) -> Optimum:
             break
         change = solved.extremal.cost - following.extremal.cost
         widths = widths[1:] if abs(change) >= method.accuracy.replay * solved.size else []
+        # Where only the cost is wanted, twice the elements with the same cost show that the estimates are noise.
+        doubled = len(following.extremal.edges) >= 2 * len(solved.extremal.edges) - 1
+        stalled = method.accuracy.controls is None and doubled and abs(change) < method.accuracy.cost * solved.size / 10
         solved, optimum, saved = following, None, change if attempt else 0.0
     return optimum or _replayed(problem, solved, method.accuracy)
 

@@ -30,7 +30,7 @@ EXCESS = 1e-6
 LARGE_MESH_ERROR = 4e-6
 MESHES = 7
 # Once converged, a few more sweeps often gain two digits in the controls and costates.
-POLISHING_SWEEPS = 3
+POLISHING_SWEEPS = 4
 PATIENCE = 8
 MOST_ELEMENTS = 1024
 
@@ -60,7 +60,7 @@ def by_laws(
             )
             current, converged = _limited(current, cost_scale, patient and attempt > 0 and not targeted)
             if converged and rules.exact:
-                current = accelerated(current, lambda iterate: iterate.change <= CHANGE / 100, POLISHING_SWEEPS)
+                current = accelerated(current, lambda iterate: iterate.change <= CHANGE / 1e4, POLISHING_SWEEPS)
             guess = current.extremal()
         except Diverged:
             edges = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
