@@ -41,6 +41,7 @@ FUNCTIONS = {
     **smooth_in(expr),
     "pow": pow,
     "abs": abs,
+    "step": lambda z: expr.Expr_if(z >= 0, 1.0, 0.0),
     "max": lambda a, b: (a + b + abs(a - b)) / 2,
     "min": lambda a, b: (a + b - abs(a - b)) / 2,
 }

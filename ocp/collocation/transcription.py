@@ -15,7 +15,7 @@ from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality.extremal import NODES, WEIGHTS, WITH_START, Extremal, element_times, with_starts
 from ocp.optimality.layout import Layout, breaks
-from ocp.optimality.problem import Form, Problem, signals
+from ocp.optimality.problem import Form, Problem, signals, stepwise_signals
 from ocp.optimality.sizes import limit_sizes
 from ocp.optimality.start import Start
 
@@ -33,7 +33,7 @@ class Transcription:
     def __init__(self, form: Form, layout: Layout, *, tabulate: bool = False, exposure: Exposure | None = None) -> None:
         """With `tabulate`, formulas in time alone come from NumPy, and not from Pyomo expressions at each point."""
         self.form, self.layout = form, layout
-        self.signals, exprs = signals(form) if tabulate else ({}, form.exprs)
+        self.signals, exprs = signals(form) if tabulate else stepwise_signals(form)
         self.pyomo = m = build(form.with_exprs(exprs), layout, list(self.signals), exposure)
         points = list(m.t)
         self.x = [[m.x[name, t] for t in points] for name in form.states]

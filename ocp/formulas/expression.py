@@ -14,13 +14,15 @@ from weakref import WeakValueDictionary
 T = TypeVar("T")
 
 KINKS = ("abs", "min", "max")
+COMPARISONS = ("<", "<=", ">", ">=")
 
 
 class Expr:
     """One node. Build it with `number`, `symbol`, `node` or the operators, which drop zeros and ones.
 
     `op` is `number`, `symbol`, `pi`, `add`, `sub`, `mul`, `div`, `pow`, `neg`, one of functions.FUNCTIONS
-    (`min` and `max` take two arguments), or `sign` and `hypot`, which no model file can write.
+    (`min` and `max` take two arguments), `step`, a `Lookup`, or `sign` and `hypot`, which no model file can write.
+    A formula as it is written has more kinds, which templates.py flattens.
     """
 
     __slots__ = ("__weakref__", "args", "name", "op", "value")
@@ -79,9 +81,9 @@ def symbol(name: str) -> Expr:
     return _intern("symbol", name=name)
 
 
-def node(op: str, *args: Expr) -> Expr:
+def node(op: str, *args: Expr, name: str = "") -> Expr:
     """The operation exactly as written, with nothing simplified."""
-    return _intern(op, args)
+    return _intern(op, args, name=name)
 
 
 def _lift(value: Expr | float) -> Expr:

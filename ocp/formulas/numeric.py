@@ -5,7 +5,7 @@ Generated code holds only numbered variables, numbers and the templates below, s
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,18 +13,34 @@ from numpy.typing import NDArray
 
 from ocp.formulas.expression import Expr, fold, walk
 from ocp.formulas.functions import SMOOTH
+from ocp.formulas.lookup import Lookup
 
 Array = NDArray[Any]
 
-UFUNCS: dict[str, Any] = {
+
+class _Operations(dict[str, Any]):
+    """A table's operation is not listed: it carries its own function, under the name `method`."""
+
+    def __init__(self, method: str, listed: Mapping[str, Any]) -> None:
+        super().__init__(listed)
+        self._method = method
+
+    def __missing__(self, op: str) -> Any:
+        return getattr(op, self._method)
+
+
+_ON_ARRAYS: dict[str, Any] = {
     "add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide, "pow": np.power, "neg": np.negative,
     **{name: function.of_array for name, function in SMOOTH.items()},
     "abs": np.abs, "min": np.minimum, "max": np.maximum, "sign": np.sign, "hypot": np.hypot,
+    "step": lambda z: np.heaviside(z, 1.0),
 }  # fmt: skip
-_SCALAR = {
+_ON_FLOATS = {
+    "step": lambda z: float(z >= 0),
     **{name: function.of_float for name, function in SMOOTH.items()},
     **{"pow": math.pow, "abs": abs, "min": min, "max": max, "sign": lambda x: float(x > 0) - float(x < 0)},
 }
+UFUNCS, _SCALAR = _Operations("of_array", _ON_ARRAYS), _Operations("of_float", _ON_FLOATS)
 _INFIX = {"add": "{} + {}", "sub": "{} - {}", "mul": "{} * {}", "div": "{} / {}", "neg": "-{}"}
 
 
@@ -69,6 +85,10 @@ def generated(
             code[expr] = f"c{index}"
             scope[f"c{index}"] = real(value)
         else:
+            if isinstance(expr.op, Lookup):
+                scope[str(expr.op)] = (
+                    partial(functions["lookup"], expr.op) if "lookup" in functions else functions[expr.op]
+                )
             if expr.op == "pow" and expr.args[1].value in (2, 3, 4):
                 text = " * ".join([args[0]] * int(expr.args[1].value))
             else:

@@ -181,7 +181,7 @@ def _random_points(model: Model) -> dict[str, Any]:
         points[name] *= 1 if model.epidemic else _signs(name, near)
         points[costate(name)] = 4 * uniform(costate(name)) - 2
     for name, control in model.controls.items():
-        points[name] = control.low + (control.high - control.low) * uniform(name)
+        points[name] = np.interp(uniform(name), [0, 1], control.finite_bounds)
     points["t"] = np.where(near, model.horizon.high, min(1.0, model.horizon.high)) * uniform("t")
     return points
 

@@ -10,12 +10,16 @@ from ocp import input_sizes
 from ocp.errors import InputError, brief, suggestion
 from ocp.model.bundle import bundled
 from ocp.model.model import Model, build
-from ocp.model.source import Source
+from ocp.model.source import STRING_OR_COMMENT, Source
 from ocp.tables.text import decode, read_bytes
 
 # Strings and comments come first, so that a key is only ever matched outside them.
-_STRING_OR_KEY = re.compile(
-    r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*|(\w+)(?=[^\S\n]*=)|\w+|([^\S\n\t ])'''
+_STRING_OR_KEY = re.compile(rf"{STRING_OR_COMMENT.pattern}|(\w+)(?=[^\S\n]*[=.\]])|\w+|([^\S\n\t ])")
+# In double quotes, TOML reads the start of \beta, \nu, \rho, \tau or \frac as a control character.
+_BEFORE_PROSE = re.compile(r"(title|description|source|unit|assumed|says|reading)\s*=\s*$")
+_LATEX_WORDS = "beta|bar|bf|frac|nu|rho|right|tau|theta|times|text|textrm|tilde"
+_LATEX = re.compile(
+    rf"\\\\|(\\(?:{_LATEX_WORDS})(?![a-zA-Z])|\\(?![btnfr]|u[0-9a-fA-F]{{4}}|U[0-9a-fA-F]{{8}})[a-zA-Z])"
 )
 
 
@@ -34,12 +38,17 @@ def load(model: str | os.PathLike[str] | Model) -> Model:
     elif not os.path.lexists(path):
         hint = suggestion(origin, [*shipped, *map(str, Path().glob("*.toml"))])
         raise InputError(f"'{origin}' is neither a file nor a bundled model.{hint}")
-    source = Source(origin, decode(read_bytes(path, input_sizes.FILE_BYTES), origin))
+    source = Source(origin, decode(read_bytes(path, input_sizes.FILE_BYTES), origin), path.absolute().parent)
     return build(_tables(source), path.stem, source)
 
 
 def _as_toml(match: re.Match[str]) -> str:
-    """TOML 1.0 wants quotes around a key such as β, and plain spaces. Nobody who copies from a paper expects that."""
+    """TOML 1.0 wants quotes around a key such as β, and plain spaces. It also wants backslashes doubled.
+
+    Nobody who copies from a paper expects that.
+    """
+    if match[0].startswith('"') and _BEFORE_PROSE.search(match.string, max(match.start() - 40, 0), match.start()):
+        return _LATEX.sub(lambda found: f"\\{found[0]}" if found[1] else found[0], match[0])
     if match[2]:
         return " "
     return f'"{match[1]}"' if match[1] and not match[1].isascii() else match[0]

@@ -3,19 +3,37 @@
 from __future__ import annotations
 
 import copy
+import datetime
+import math
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from graphlib import TopologicalSorter
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 from ocp.errors import InputError, suggestion
-from ocp.formulas.expression import ZERO, names, symbol
+from ocp.formulas.expression import ZERO, Expr, names, symbol
 from ocp.formulas.numeric import evaluate
-from ocp.formulas.parser import normal_name
-from ocp.model.parts import Constraint, Control, Cost, Epidemic, Formula, Horizon, Policy, Quantity, Stated
+from ocp.formulas.parser import DATE, normal_name, parse, split_names
+from ocp.model.calendar import NEEDS_START, Calendar
+from ocp.model.parts import (
+    Constraint,
+    Control,
+    Cost,
+    Epidemic,
+    Formula,
+    Horizon,
+    Policy,
+    Quantity,
+    Series,
+    Stated,
+    Written,
+)
+from ocp.model.reading.data_files import with_files_read
 from ocp.model.reading.reader import read
 from ocp.model.reading.study import Study
 from ocp.model.source import Source
@@ -23,7 +41,10 @@ from ocp.model.source import Source
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """Immutable. Get one from `ocp.load` or `Model.from_dict`; docs/model-file.md describes each field."""
+    """Immutable. Get one from `ocp.load` or `Model.from_dict`; docs/model-file.md describes each field.
+
+    It is flat: `S[child]` is one of its `states`. `families` gives the groups of each name that has subscripts.
+    """
 
     name: str
     title: str
@@ -32,6 +53,11 @@ class Model:
     time_unit: str
     cost_unit: str
     horizon: Horizon
+    calendar: Calendar | None
+    groups: Mapping[str, tuple[str, ...]]
+    families: Mapping[str, tuple[str, ...]]
+    written: tuple[Written, ...]
+    series: Mapping[str, Series]
     parameters: Mapping[str, Quantity]
     states: Mapping[str, Quantity]
     controls: Mapping[str, Control]
@@ -49,9 +75,11 @@ class Model:
     _data: dict[str, Any]
 
     @staticmethod
-    def from_dict(data: Mapping[str, Any], name: str = "model") -> Model:
-        """The model that a file with these tables would give."""
-        return build(data, name, Source(name))
+    def from_dict(
+        data: Mapping[str, Any], name: str = "model", *, folder: str | os.PathLike[str] | None = None
+    ) -> Model:
+        """The model that a file with these tables would give. Its data files, if any, lie in `folder`."""
+        return build(data, name, Source(name, folder=None if folder is None else Path(folder)))
 
     def to_dict(self) -> dict[str, Any]:
         """The model's tables, with every changed value in place. `from_dict` reads them back."""
@@ -62,6 +90,35 @@ class Model:
         """The value of each parameter."""
         return {name: parameter.value for name, parameter in self.parameters.items()}
 
+    @property
+    def start(self) -> datetime.date | None:
+        """The date of t = 0."""
+        return self.calendar.start.date() if self.calendar else None
+
+    def time_of(self, moment: datetime.date) -> float:
+        if self.calendar is None:
+            raise self.file.error((), NEEDS_START)
+        return self.calendar.time_of(moment)
+
+    def members(self, name: str, among: Iterable[str]) -> list[str]:
+        """Those of the names `among` that `name` stands for: itself, or all members for `I` and `I[age]`."""
+        name, among = normal_name(name), list(among)
+        if name in among:
+            return [name]
+        family, _, rest = name.partition("[")
+        wanted = rest.removesuffix("]").split(",") if rest else []
+        found = [(other, other[len(family) + 1 : -1].split(",")) for other in among if other.startswith(f"{family}[")]
+        return [
+            other
+            for other, own in (found if self.groups else ())
+            if len(wanted) in (0, len(own))
+            and all(w == m or m in self.groups.get(w, ()) for w, m in zip(wanted, own, strict=False))
+        ]
+
+    def parse(self, text: str) -> Expr:
+        """A flat formula in this model's names."""
+        return parse(text, own_pi="pi" in self.parameters)
+
     def with_values(self, values: Mapping[str, float | str] | None = None, /, **more: float | str) -> Model:
         """A copy with other parameters, initial values, `horizon`, limits of constraints (by name) or `budget`.
 
@@ -71,16 +128,14 @@ class Model:
         changes = {**(values or {}), **more}
         for given, value in changes.items():
             name = normal_name(given)
-            if name in self.parameters or name in self.states:
-                table, main = ("parameters", "value") if name in self.parameters else ("states", "initial")
-                key = next(key for key in data[table] if normal_name(key) == name)
-                entry = data[table][key]
-                kept = {k: v for k, v in entry.items() if k != "assumed"} if isinstance(entry, dict) else None
-                data[table][key] = value if kept is None else {**kept, main: value}
+            if quantities := self.members(name, [*self.parameters, *self.states]):
+                for member in quantities:
+                    self._set_quantity(data, member, value)
             elif name == "horizon":
                 data["horizon"] = value
-            elif given in self.constraints:
-                _set_limit(data, self.constraints[given], value)
+            elif constraints := [given] if given in self.constraints else self.members(name, self.constraints):
+                for member in constraints:
+                    _set_limit(data, self.constraints[member], value)
             elif name == "budget":
                 self._set_budget(data, value)
             else:
@@ -101,12 +156,13 @@ class Model:
             return self.policies[name]
         if name in ("none", "all"):
             return Policy(name, tuple(self.controls) if name == "all" else (), {})
-        parts = [normal_name(part.strip()) for part in name.split("+")]
+        parts = [normal_name(part.strip()) for part in split_names(name, "+")]
         for part in parts:
-            if part not in self.controls:
+            if not self.members(part, self.controls):
                 known = self.controls if len(parts) > 1 else {**self.policies, "none": 0, "all": 0, **self.controls}
                 raise InputError(f"{self.file.origin}: unknown policy '{name}'.{suggestion(part, known)}")
-        return Policy(name, tuple(control for control in self.controls if control in parts), {})
+        chosen = {control for part in parts for control in self.members(part, self.controls)}
+        return Policy(name, tuple(control for control in self.controls if control in chosen), {})
 
     def all_values_with(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         """Every parameter and initial value under these changes, which may be arrays. Nothing is checked."""
@@ -122,6 +178,18 @@ class Model:
         quantities = {**self.parameters, **self.states}
         needs = {name: names(quantity.formula.expr) for name, quantity in quantities.items()}
         return [quantities[name] for name in TopologicalSorter(needs).static_order()]
+
+    def _set_quantity(self, data: dict[str, Any], name: str, value: object) -> None:
+        """A member gets an entry of its own, with the texts of the entry that it had."""
+        table, main = ("parameters", "value") if name in self.parameters else ("states", "initial")
+        written = (self.parameters.get(name) or self.states[name]).formula.key[1]
+        entry = data[table][written]
+        if self.calendar is None and isinstance(value, str) and DATE.fullmatch(value.strip()):
+            raise self.file.error((), NEEDS_START)
+        kept = {k: v for k, v in entry.items() if k != "assumed"} if isinstance(entry, dict) else None
+        data[table][written if normal_name(written) == name else name] = (
+            value if kept is None else {**kept, main: value}
+        )
 
     def _changed(self, data: dict[str, Any], changes: Mapping[str, float | str]) -> Model:
         try:
@@ -164,7 +232,7 @@ class Model:
 
 
 def build(data: Mapping[str, Any], name: str, file: Source) -> Model:
-    plain = _plain(file.table((), data), file, 0)
+    plain = with_files_read(_plain(file.table((), data), file, 0), file)
     return Model(name=name, file=file, _data=plain, **read(plain, file))
 
 
@@ -176,9 +244,16 @@ def _plain(value: Any, file: Source, depth: int) -> Any:
         return {str(key): _plain(entry, file, depth + 1) for key, entry in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(entry, file, depth + 1) for entry in value]
+    if isinstance(value, float) and math.isinf(value):
+        # As text, which JSON can hold.
+        return str(value)
     return float(value) if isinstance(value, Real) and not isinstance(value, int) else value
 
 
 def _set_limit(data: dict[str, Any], constraint: Constraint, limit: float | str) -> None:
-    left = re.split("[<>=]=|[≤≥⩽⩾]", constraint.left.text)[0].rstrip()
-    data["constraints"][constraint.name][constraint.kind] = f"{left} {constraint.relation} {limit}"
+    text, written = constraint.left.text, constraint.left.key[1]
+    # The relation is the one outside all brackets. Those inside are conditions.
+    relations = (found.start() for found in re.finditer("[<>=]=|[≤≥⩽⩾]", text))
+    end = next(at for at in relations if sum(map(text[:at].count, "([")) == sum(map(text[:at].count, ")]")))
+    entry = {**data["constraints"][written], constraint.kind: f"{text[:end].rstrip()} {constraint.relation} {limit}"}
+    data["constraints"][written if normal_name(written) == constraint.name else constraint.name] = entry

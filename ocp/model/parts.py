@@ -1,9 +1,11 @@
 """The entries of a model, as values."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ocp.formulas.expression import TIME, ZERO, Expr, node
+from ocp.formulas.expression import ONE, TIME, ZERO, Expr, node
+from ocp.formulas.lookup import tabulated
 from ocp.model.source import Key
 
 
@@ -18,6 +20,33 @@ class Formula:
     written: Expr
     expr: Expr
     key: Key
+    description: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Written:
+    """An entry of a `table` as its author wrote it, with its subscripts and sums, for reports."""
+
+    table: str
+    name: str
+    formula: Expr
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class Series:
+    """`between` is `linear` or `steps`. It starts again after the time `repeat`."""
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+    between: str
+    repeat: float | None = None
+    description: str = ""
+    unit: str = ""
+
+    def at(self, time: Expr) -> Expr:
+        return tabulated(self.times, self.values, self.between == "linear", self.repeat or 0.0, time)
 
 
 @dataclass(frozen=True)
@@ -48,6 +77,8 @@ class Horizon:
 
 @dataclass(frozen=True)
 class Control:
+    """A bound may be infinite. The control is off before the time `first` and from the time `last` on."""
+
     name: str
     low: float
     high: float
@@ -55,11 +86,35 @@ class Control:
     hold: float | None = None
     description: str = ""
     unit: str = ""
+    first: float = -math.inf
+    last: float = math.inf
+
+    @property
+    def finite_bounds(self) -> tuple[float, float]:
+        """The bounds, with an infinite one put a little way from off: for drawing, and for picking test points."""
+        reach = max(1.0, abs(self.off))
+        return (
+            self.low if self.low > -math.inf else self.off - reach,
+            self.high if self.high < math.inf else self.off + reach,
+        )
+
+    @property
+    def has_window(self) -> bool:
+        return math.isfinite(self.first) or math.isfinite(self.last)
+
+    def within_window(self, setting: Expr) -> Expr:
+        """The setting while the control may be used, and off at other times."""
+        is_open = node("step", TIME - self.first) if math.isfinite(self.first) else ONE
+        is_open = is_open * (ONE - node("step", TIME - self.last) if math.isfinite(self.last) else ONE)
+        return setting if is_open is ONE else is_open * setting + (ONE - is_open) * self.off
 
 
 @dataclass(frozen=True)
 class Cost:
-    """A part that the file leaves out is the formula 0. `burden`, `spending` and `final` are before discounting."""
+    """A part that the file leaves out is the formula 0. `burden`, `spending` and `final` are before discounting.
+
+    A `benefit` in the file is subtracted from `burden`.
+    """
 
     burden: Formula
     spending: Formula
@@ -82,11 +137,16 @@ class Constraint:
 
 @dataclass(frozen=True)
 class Policy:
-    """Controls that are neither `optimised` nor `fixed` to a formula in t stay off."""
+    """Controls that are neither `optimised` nor `fixed` to a formula in t stay off.
+
+    The `constant` ones are optimised too, but as one level that never changes.
+    """
 
     name: str
     optimised: tuple[str, ...]
     fixed: Mapping[str, Formula]
+    constant: tuple[str, ...] = ()
+    description: str = ""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from ocp.formulas.calculus import derivative
-from ocp.formulas.expression import ZERO, Expr, dependents, hoisted, names, substitute, symbol, total
+from ocp.formulas.expression import ZERO, Expr, dependents, fold, hoisted, names, node, substitute, symbol, total
+from ocp.formulas.lookup import is_stepwise
 from ocp.formulas.numeric import Array, compiled, evaluate, stacked
 from ocp.model.model import Model
 from ocp.model.parts import Constraint, Policy, costate, discounted
@@ -98,7 +99,10 @@ class Coordinates(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A control that the policy does not optimise has `low == high`, or has its formula in t written into the form."""
+    """A control that the policy does not optimise has `low == high`, or has its formula in t written into the form.
+
+    `low` and `high` are finite. For an infinite bound, solving/unbounded.py moves them until they do not matter.
+    """
 
     model: Model
     policy: Policy
@@ -126,7 +130,12 @@ class Problem:
     @cached_property
     def holds(self) -> dict[int, float]:
         controls = list(self.model.controls.values())
-        return {j: hold for j in self.free if (hold := controls[j].hold)}
+        longest = self.model.horizon.high
+        return {
+            j: hold
+            for j in self.free
+            if (hold := longest if controls[j].name in self.policy.constant else controls[j].hold)
+        }
 
     @property
     def off(self) -> Array:
@@ -181,14 +190,14 @@ class Problem:
 
 def formulate(model: Model, policy: Policy) -> Problem:
     values = model.values
-    varying = {name: formula.expr for name, formula in policy.fixed.items() if "t" in names(formula.expr)}
+    varying = settings_in_time(model, policy)
     low, high = [], []
     for name, control in model.controls.items():
         level = control.off
-        if name in policy.fixed and name not in varying:
+        if name in policy.fixed and "t" not in names(policy.fixed[name].expr):
             level = float(evaluate([policy.fixed[name].expr], values)[0])
-        low.append(control.low if name in policy.optimised else level)
-        high.append(control.high if name in policy.optimised else level)
+        low.append(control.finite_bounds[0] if name in policy.optimised else level)
+        high.append(control.finite_bounds[1] if name in policy.optimised else level)
 
     cost = model.cost
     limits = [_standard(constraint, values) for constraint in model.constraints.values()]
@@ -225,6 +234,28 @@ def signals(form: Form) -> tuple[dict[str, Expr], tuple[Expr, ...]]:
     found = {f"#signal{index}": part for index, part in enumerate(part for part in parts.values() if part in timed)}
     named = {part: symbol(name) for name, part in found.items()}
     return found, tuple(substitute(exprs, {name: named.get(part, part) for name, part in parts.items()}))
+
+
+def stepwise_signals(form: Form) -> tuple[dict[str, Expr], tuple[Expr, ...]]:
+    """As `signals`, for the steps in time alone. Each is constant on an element, however far that stretches."""
+    timed, found = dependents(form.exprs, ["t"]), dict[Expr, Expr]()
+
+    def visit(expr: Expr, args: list[Expr]) -> Expr:
+        if is_stepwise(expr) and expr in timed:
+            return found.setdefault(expr, symbol(f"#signal{len(found)}"))
+        return node(expr.op, *args) if args else expr
+
+    exprs = fold(form.exprs, visit)
+    return {name.name: expr for expr, name in found.items()}, tuple(exprs)
+
+
+def settings_in_time(model: Model, policy: Policy) -> dict[str, Expr]:
+    """What stands for a control in every formula: the policy's formula in t, and off outside the control's window."""
+    settings = {name: formula.expr for name, formula in policy.fixed.items() if "t" in names(formula.expr)}
+    for name in (*policy.optimised, *policy.fixed):
+        if model.controls[name].has_window:
+            settings[name] = model.controls[name].within_window(settings.get(name, symbol(name)))
+    return settings
 
 
 def orientation(constraint: Constraint) -> int:

@@ -12,6 +12,7 @@ import numpy as np
 from ocp.formulas.calculus import derivative
 from ocp.formulas.expression import KINKS, Expr, dependents, names, walk
 from ocp.formulas.functions import SMOOTH
+from ocp.formulas.lookup import Lookup, is_stepwise
 from ocp.formulas.numeric import Array, evaluate, stacked
 from ocp.model.model import Model
 
@@ -46,7 +47,7 @@ def time_breaks(exprs: Sequence[Expr], model: Model, end: float, changes: Mappin
         return np.empty(0)
     # Where time is mixed with states or controls in one argument, they stand still at typical values.
     typical = {name: state.value or 1.0 for name, state in model.states.items()}
-    typical |= {name: (control.low + control.high) / 2 for name, control in model.controls.items()}
+    typical |= {name: sum(control.finite_bounds) / 2 for name, control in model.controls.items()}
     values = tuple(
         (name, value) for name, value in {**model.values, **typical, **(changes or {})}.items() if name in used
     )
@@ -75,7 +76,7 @@ def _operands(expr: Expr) -> tuple[Expr, ...]:
     """The operands in which this operation is not linear."""
     if expr.op == "div":
         return expr.args[1:]
-    return expr.args if expr.op in (*KINKS, *SMOOTH, "pow") else ()
+    return expr.args if expr.op in (*KINKS, *SMOOTH, "pow") or is_stepwise(expr) else ()
 
 
 @lru_cache(maxsize=64)
@@ -91,6 +92,12 @@ def _breaks(
     corners, landmarks = [np.empty(0)], [np.empty(0)]
     seen: dict[Expr, Array] = {}
     for function in functions:
+        if isinstance(function.op, Lookup):
+            first, last = curves(function.args, np.array([0.0, end]))[0]
+            corners.append(function.op.jumps(first, last) - first)
+            # A condition on a series may change within a single step of it.
+            grid = _with(grid, np.clip((corners[-1][:, None] + INSTANT * end * np.array([-1, 1])).ravel(), 0, end))
+            continue
         for argument in [kink_argument(function)] if function.op in KINKS else _operands(function):
             if argument not in seen:
                 turns = _zeros(curves, derivative(argument, "t"), grid)
@@ -98,10 +105,10 @@ def _breaks(
                 seen[argument] = _zeros(curves, argument, grid)
                 grid = _with(grid, seen[argument])
                 landmarks += [turns, seen[argument]]
-            if function.op in KINKS and frozen.isdisjoint(names(argument)):
+            if function.op in (*KINKS, "step") and frozen.isdisjoint(names(argument)):
                 corners.append(seen[argument])
     found = merged(np.array([0.0, end]), np.concatenate(corners))
-    smooth = [function for function in functions if function.op not in KINKS]
+    smooth = [function for function in functions if function.op not in KINKS and not is_stepwise(function)]
     if smooth:
         edges = merged(merged(found, np.concatenate(landmarks)), np.linspace(0, end, CELLS + 1))
         found = merged(found, _outlines(curves, smooth, edges))
@@ -109,7 +116,7 @@ def _breaks(
 
 
 def _with(grid: Array, times: Array) -> Array:
-    return np.insert(grid, np.searchsorted(grid, times), times)
+    return np.union1d(grid, times)
 
 
 def _zeros(curves: Curves, expr: Expr, grid: Array) -> Array:

@@ -15,7 +15,23 @@ MOST_ROWS = 20_000
 
 
 def with_formulas(model: Model, policy: Policy, schedule: Schedule) -> Schedule:
-    """The schedule with each control that the policy sets to a formula in t following that formula."""
+    """The schedule with the policy's formulas in t in place, and with each control off outside its window."""
+    return _within_windows(model, _following_formulas(model, policy, schedule))
+
+
+def _within_windows(model: Model, schedule: Schedule) -> Schedule:
+    controls = list(model.controls.values())
+    if not any(control.has_window for control in controls):
+        return schedule
+    ends = np.array([(control.first, control.last) for control in controls])
+    edges = merged(np.unique(schedule.times), ends.ravel())
+    middles = (edges[:-1] + edges[1:]) / 2
+    is_open, off = (middles > ends[:, :1]) & (middles < ends[:, 1:]), [[control.off] for control in controls]
+    first, last = schedule.at(edges[:-1]), schedule.at(edges[1:], before=True)
+    return Schedule.from_pieces(edges, np.where(is_open, first, off), np.where(is_open, last, off))
+
+
+def _following_formulas(model: Model, policy: Policy, schedule: Schedule) -> Schedule:
     formulas = {name: formula for name, formula in policy.fixed.items() if "t" in names(formula.expr)}
     if not formulas:
         return schedule
@@ -42,10 +58,10 @@ def with_formulas(model: Model, policy: Policy, schedule: Schedule) -> Schedule:
         control, index = model.controls[name], list(model.controls).index(name)
         for side, inside, on in ((starts, first[row], exact[row, :-1]), (ends, last[row], exact[row, 1:])):
             level = np.where(np.abs(on - inside) <= 1e-7 * size[row], on, inside)
-            slack = 1e-9 * max(abs(control.low), abs(control.high))
+            slack = 1e-9 * max(map(abs, control.finite_bounds))
             wrong = ~((level >= control.low - slack) & (level <= control.high + slack))
             if wrong.any():
-                worst = int(np.argmax(np.where(wrong, np.abs(level - (control.low + control.high) / 2), 0)))
+                worst = int(np.argmax(np.where(wrong, np.abs(level - sum(control.finite_bounds) / 2), 0)))
                 raise model.file.error(
                     formula.key,
                     f"near t = {edges[worst]:.4g} the formula gives {level[worst]:.4g}, "

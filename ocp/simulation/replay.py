@@ -147,7 +147,7 @@ def _status(
 def _distances_at_rest(model: Model, constraint: Constraint, end: float) -> Array:
     """The left side less the right, at the initial state, with every control at its lower and then its upper bound."""
     at: dict[str, Any] = {"t": 0.0, **model.values, **{name: state.value for name, state in model.states.items()}}
-    at |= {name: np.array([control.low, control.high]) for name, control in model.controls.items()}
+    at |= {name: np.array(control.finite_bounds) for name, control in model.controls.items()}
     left, right = stacked(evaluate([constraint.left.expr, constraint.right.expr], at), (2,))
     return left * (end if constraint.kind == "total" else 1) - right
 

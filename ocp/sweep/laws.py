@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ocp.formulas.expression import Expr, names, substitute
 from ocp.model.conditions import StatedCondition
 from ocp.optimality.hamiltonian import slopes
-from ocp.optimality.problem import Form, Problem
+from ocp.optimality.problem import Form, Problem, settings_in_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ def laws(problem: Problem, stated: Sequence[StatedCondition]) -> Laws:
     """A stated formula knows no multiplier and no holding, so it is used only where those change nothing."""
     form = problem.form
     limited = names(*(limit.expr for limit in form.limits if limit.kind == "total"))
-    formulas = {name: formula.expr for name, formula in problem.policy.fixed.items() if "t" in names(formula.expr)}
+    formulas = settings_in_time(problem.model, problem.policy)
     given = {c.name: substitute([c.expr], formulas)[0] if formulas else c.expr for c in stated if c.name not in limited}
     return Laws(
         tuple(given.get(name, rate) for name, rate in zip(form.states, derived_adjoints(form), strict=True)),

@@ -46,7 +46,7 @@ def load(tmp_path):
         ("I = 10", "I = 10\nR = 0", r"line 13, \[states\] R: .*no equation"),
         ("[cost]", 'R = "I"\n[cost]', r"line 21, \[equations\] R: 'R' is not a state"),
         ("[0, 0.1]", "[1, 0]", r"line 15, \[controls\] u: .*reversed"),
-        ("[0, 0.1]", "[0, inf]", r"line 15.*finite"),
+        ("[0, 0.1]", "[0, nan]", r"line 15.*finite"),
         ("[0, 0.1]", "{ bounds = [0, 1], hold = 0 }", r"line 15.*hold must be positive"),
         ("[0, 0.1]", "{ bounds = [0, 1], off = 2 }", r"line 15.*outside the bounds"),
         ('"1/4"', '"beta/2"', r"cycle: \w+ -> \w+ -> \w+"),

@@ -9,12 +9,15 @@ import casadi
 
 from ocp.formulas.expression import Expr, hoisted
 from ocp.formulas.functions import smooth_in
+from ocp.formulas.lookup import Lookup
 from ocp.formulas.numeric import generated
 from ocp.optimality.problem import Form, signals
 
 _FUNCTIONS = {
     **smooth_in(casadi),
     "sign": casadi.sign,
+    "step": lambda z: casadi.SX(z) >= 0,
+    "lookup": lambda table, t: _looked_up(table, t),
     "hypot": casadi.hypot,
     "pow": pow,
     "abs": casadi.fabs,
@@ -90,6 +93,15 @@ def stepper(form: Form, stiff: bool, positive: tuple[int, ...] = ()) -> Stepper:
         tuple(timed.values()),
         tuple(invariants.values()),
     )
+
+
+def _looked_up(table: Lookup, t: Any) -> Any:
+    """Needed only under a free horizon, where the time itself is a variable."""
+    rounds = casadi.floor((t - table.times[0]) / table.period) if table.period else 0.0
+    steps = casadi.pw_const(
+        t - rounds * table.period, casadi.SX(casadi.DM(table.times[1:])), casadi.SX(casadi.DM(table.levels))
+    )
+    return steps + rounds * table.rise
 
 
 def _runge_kutta(rates: Callable[[Any, int], Any], y: Any, h: Any) -> Any:
