@@ -50,6 +50,7 @@ class Output:
         from ocp.cli.progress import note, working
         from ocp.reports import exports
         from ocp.reports.output.record import strict
+        from ocp.tables.sources import inputs_of
 
         interrupt.answer_signals()
         write = write and self.out is not None
@@ -66,7 +67,7 @@ class Output:
             if write and document is not None and self.out is not None:
                 with working("Writing"):
                     recorded = replace(document, options={**document.options, **options})
-                    report = exports.write(recorded, self.out, self.figures)
+                    report = exports.write(recorded, self.out, self.figures, inputs_of(result))
                 note(f"Wrote {report}, with its tables and figures.")
         if failed:
             raise click.exceptions.Exit(1)

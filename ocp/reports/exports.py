@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from ocp.errors import InputError, suggestion
 from ocp.reports.document import Chart, Document, describe
 from ocp.result import Result
+from ocp.tables.sources import InputFile, inputs_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,20 +66,26 @@ def save(
 
     Args:
         result: What any function of ocp returned.
-        out: The folder. An earlier result in it is replaced, and files that ocp did not write are left alone.
+        out: The folder. An earlier result in it is replaced. Files that ocp did not write, and the model file and
+            tables that it read, are left alone.
         figures: `pdf` or `svg`, for more formats than PNG.
         every: A step of time at which to list the controls too.
     """
-    return write(document_of(result, every), out, figures)
+    return write(document_of(result, every), out, figures, inputs_of(result))
 
 
-def write(document: Document, out: str | os.PathLike[str], figures: str | Sequence[str] = ()) -> Path:
+def write(
+    document: Document,
+    out: str | os.PathLike[str],
+    figures: str | Sequence[str] = (),
+    inputs: Collection[InputFile] = (),
+) -> Path:
     from ocp.reports.output.files import write_files
     from ocp.reports.output.folder import Folder
     from ocp.reports.output.record import run_record
 
     formats = figure_formats(figures)
-    with Folder(out) as folder:
+    with Folder(out, inputs) as folder:
         report = write_files(document, folder, formats)
         folder.commit(run_record(document))
     if document.journal is not None and document.journal.parent.resolve() == folder.path.resolve():

@@ -5,6 +5,7 @@ import logging
 from pathlib import Path
 
 from ocp.errors import InputError
+from ocp.tables import sources
 
 _log = logging.getLogger("ocp")
 
@@ -23,6 +24,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     if len(raw) > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit:,} bytes.")
+    sources.record(path, raw)
     return raw
 
 

@@ -2,7 +2,7 @@
 
 New files are first written into a hidden folder, so a failure or a kill leaves the earlier results as they were. Then
 they are renamed into place. run.json lists each file with its checksum: a file is ours to replace or delete only while
-it still has that checksum.
+it still has that checksum, and only if this run did not read it.
 """
 
 from __future__ import annotations
@@ -17,11 +17,12 @@ import shutil
 import tempfile
 import threading
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from ocp.errors import InputError, OcpError
+from ocp.tables.sources import InputFile
 
 _log = logging.getLogger("ocp")
 
@@ -58,8 +59,9 @@ def check_folder(out: str | os.PathLike[str]) -> Path:
 class Folder:
     """A context in which files are added, and then committed together."""
 
-    def __init__(self, out: str | os.PathLike[str]) -> None:
+    def __init__(self, out: str | os.PathLike[str], inputs: Collection[InputFile] = ()) -> None:
         self.path = check_folder(out)
+        self._inputs = inputs
         self._files: dict[str, str] = {}
         self._folders: dict[tuple[str, ...], str] = {(): ""}
         self._taken = {RECORD}
@@ -81,7 +83,9 @@ class Folder:
                 shutil.rmtree(stale, ignore_errors=True)
             self._staging = Path(tempfile.mkdtemp(prefix=STAGING, dir=self.path))
             self._earlier = _record_in(self.path / RECORD)
-            self._ours = self._owned([self._earlier, _record_in(self.path / PENDING)])
+            owned = self._owned([self._earlier, _record_in(self.path / PENDING)])
+            self._read = {name: checksum for name, checksum in owned.items() if self._was_read(name, checksum)}
+            self._ours = {name: checksum for name, checksum in owned.items() if name not in self._read}
             self._stack = stack.pop_all()
         return self
 
@@ -100,6 +104,9 @@ class Folder:
 
     def commit(self, record: Mapping[str, Any]) -> None:
         kept = self._kept_runs(record)
+        if self._read:
+            # They stay listed, so that a later run which does not read them may replace them.
+            kept.append({"command": "input", "options": {}, "files": self._read})
         record = {**record, "files": self._files, **({"earlier": kept} if kept else {})}
         self._stage(
             RECORD,
@@ -168,7 +175,9 @@ class Folder:
             if usable or not os.path.lexists(path):
                 break
             blocked = blocked or path
-        if blocked:
+        if blocked and blocked.relative_to(self.path).as_posix() in self._read:
+            _log.warning("%s was read as input, so it was left alone: see %s.", blocked, name)
+        elif blocked:
             _log.warning("%s was changed, or is not this run's to replace. It was left alone: see %s.", blocked, name)
         self._taken.add(name.casefold())
         return name
@@ -184,6 +193,9 @@ class Folder:
                     if inside and hashlib.sha256(path.read_bytes()).hexdigest() == checksum:
                         found[name] = checksum
         return found
+
+    def _was_read(self, name: str, checksum: str) -> bool:
+        return any(file.checksum == checksum and _same(file.path, self.path / name) for file in self._inputs)
 
     def _kept_runs(self, record: Mapping[str, Any]) -> list[dict[str, Any]]:
         """What other commands wrote about the very same model cannot contradict this run, and stays."""
