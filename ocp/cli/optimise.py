@@ -24,16 +24,24 @@ _policies = click.option("--policies", metavar="A,B", help="The policies to set 
 @click.command(short_help="Replay given controls.")
 @click.option("--policy", metavar="P", help="A policy that leaves nothing to optimise. [default: none]")
 @click.option("--schedule", metavar="FILE", help="A table of t and the controls, such as a trajectory.csv.")
+@click.option(
+    "--between",
+    type=click.Choice(["linear", "steps"]),
+    help="With --schedule: ramp from row to row, or hold each row until the next. [default: linear]",
+)
 @options.model_options
 @options.every_option
 @options.output_options
-def simulate(model: Model, policy: str | None, schedule: str | None, output: Output) -> None:
+def simulate(model: Model, policy: str | None, schedule: str | None, between: str | None, output: Output) -> None:
     """Replay given controls on MODEL, and report their cost."""
     from ocp.solving.solve import simulate
 
     if policy is not None and schedule is not None:
         raise InputError("Give --policy or --schedule, not both.")
-    _emit_solution(output, "Simulating", lambda: simulate(model, policy, schedule=schedule), schedule=schedule)
+    if between is not None and schedule is None:
+        raise InputError("--between needs --schedule FILE.")
+    asked = {"schedule": schedule} | ({"between": between} if between else {})
+    _emit_solution(output, "Simulating", lambda: simulate(model, policy, **asked), **asked)
 
 
 @click.command(short_help="Find and verify the optimal controls of one policy.")

@@ -15,8 +15,17 @@ GREEK = {
 _SPELLED = str.maketrans({letter: name for name, letter in GREEK.items()} | {"∧": "Lambda", "∆": "Delta"})
 
 
+def _exact(name: str) -> str:
+    """`C['0–4', adult]` as `C[0-4,adult]`."""
+    name = normal_name(name)
+    if not (found := re.fullmatch(r"([^\[\]]+)\[(.*)\]", name)):
+        return name
+    members = (re.sub("[−–‐]", "-", member).strip().strip("'\"‘’“”").strip() for member in found[2].split(","))
+    return f"{found[1].rstrip()}[{','.join(members)}]"
+
+
 def _spelled(name: str) -> str:
-    return normal_name(name).translate(_SPELLED)
+    return _exact(name).translate(_SPELLED)
 
 
 def _bare(name: str) -> str:
@@ -24,7 +33,13 @@ def _bare(name: str) -> str:
 
 
 # From the strictest likeness to the loosest.
-_LIKENESSES: tuple[Callable[[str], str], ...] = (normal_name, _spelled, _bare, lambda name: _bare(name).casefold())
+_LIKENESSES: tuple[Callable[[str], str], ...] = (
+    normal_name,
+    _exact,
+    _spelled,
+    _bare,
+    lambda name: _bare(name).casefold(),
+)
 
 
 class Names:
@@ -49,7 +64,10 @@ class Names:
 
 
 def without_unit(cell: object) -> tuple[str, str]:
-    """`time (days)` as `time` and `days`."""
+    """`time (days)` as `time` and `days`, and `v[old] (1/day)` as `v[old]` and `1/day`.
+
+    Callers look for the whole cell among their names first, since `v[old]` and `t[days]` have the same form.
+    """
     text = cell if isinstance(cell, str) else ""
-    found = re.fullmatch(r"([^(\[]+)[(\[](.*)[)\]]", text, re.DOTALL)
+    found = re.fullmatch(r"([^(\[]+(?:\[[^\[\]]*\]\s*)?)[(\[](.*)[)\]]", text, re.DOTALL)
     return (found[1].strip(), found[2].strip()) if found else (text, "")

@@ -105,6 +105,7 @@ def simulate(
     policy: str | None = None,
     *,
     schedule: pd.DataFrame | Schedule | str | os.PathLike[str] | None = None,
+    between: str | None = None,
 ) -> Solution:
     """Replay given controls, and add up their cost.
 
@@ -112,26 +113,39 @@ def simulate(
         model: A Model, the name of a bundled one, or the path of a model file.
         policy: A policy that leaves nothing to optimise. By default, `none`.
         schedule: In place of a policy, a table of `t` and the controls, or the path of one.
+        between: `steps` holds each row of the schedule until the next, and `linear` ramps from row to row. By default
+            it ramps, with a warning if the table looks like steps.
     """
+    from ocp.model.inputs.schedules import read_schedule
+    from ocp.model.inputs.steps import as_steps
+    from ocp.tables import sources
+
     model = load(model)
     if policy is not None and schedule is not None:
         raise InputError("Give a policy or a schedule, not both.")
+    if between not in (None, "linear", "steps"):
+        raise InputError(f"between must be linear or steps, not {between!r}.")
+    if between is not None and schedule is None:
+        raise InputError("between applies to a schedule, but none was given.")
     problem = formulate(model, model.policy(policy or "none"))
     if problem.free:
         names = ", ".join(problem.policy.optimised)
         raise InputError(f"Policy '{policy}' leaves {names} to be optimised: use solve, or give a schedule.")
-    if schedule is not None and not isinstance(schedule, Schedule):
-        from ocp.model.inputs.schedules import read_schedule
-
-        schedule = read_schedule(schedule, model)
+    with sources.collecting() as files:
+        if isinstance(schedule, Schedule):
+            schedule = as_steps(schedule, schedule.end) if between == "steps" else schedule
+        elif schedule is not None:
+            schedule = read_schedule(schedule, model, between)
 
     from ocp.solving.answers import failure
     from ocp.solving.fixed import fixed_policy, given_schedule
 
     try:
-        return fixed_policy(problem) if schedule is None else given_schedule(model, schedule)
+        solution = fixed_policy(problem) if schedule is None else given_schedule(model, schedule)
     except SolveError as error:
         return _raising(failure(model, problem.policy.name if schedule is None else "schedule", str(error)))
+    sources.attach(solution, files)
+    return solution
 
 
 def _raising(solution: Solution) -> Solution:

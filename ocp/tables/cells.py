@@ -3,25 +3,31 @@
 from __future__ import annotations
 
 import csv
-import io
 import os
 import re
-import warnings
-import zipfile
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from ocp.errors import InputError, suggestion
+from ocp.errors import InputError
+from ocp.tables.numbers import Percentage
 from ocp.tables.text import decode, read_bytes
+from ocp.tables.workbook import read_workbook
 
-FILE_BYTES = 200_000_000
-CELLS = 10_000_000
+# docs/inputs.md gives the time and memory that a table takes at these limits.
+FILE_BYTES = 60_000_000
+CELLS = 3_000_000
+ROWS = 500_000
+COLUMNS = 16_384
 # A space stands for any run of blanks. It comes last because it splits everything.
 DELIMITERS = ("\t", ";", ",", "|", "=", " ")
 _SAMPLE_ROWS = 200
+_SAMPLE_CHARACTERS = 300_000
+# The start of `C[child,adult]` or of `0.5 (0.3, 0.7)`, where no quotes keep the comma from splitting it.
+_OPENED = re.compile(r"\s*(?:[^\W\d]\w*\[[^\[\]]*|[-+.\d][-+.\deE%]* ?[(\[][^()\[\]]*\d%?)")
+_MOST_PIECES = 8
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\xad"))
 
 
@@ -51,12 +57,13 @@ class Sheet:
         return InputError(f"{self.place(row)}: {message}")
 
 
-def read_sheet(source: Any, fit: Callable[[Sequence[Row]], int], preferred: str = "") -> Sheet:
+def read_sheet(source: Any, fit: Callable[[Sequence[Row]], int], preferred: str = "", most_rows: int = ROWS) -> Sheet:
     """The table in `source`. `fit` counts what the caller recognises in some rows, which picks delimiter and sheet.
 
     `book.xlsx#Name` names a sheet. Otherwise the `preferred` one is taken, or the only one that fits.
     """
     if hasattr(source, "itertuples"):
+        _check_size("the table", len(source), source.size, most_rows)
         frame = source if source.index.name is None or source.index.name in source.columns else source.reset_index()
         rows = [list(frame.columns), *frame.itertuples(index=False, name=None)]
         return Sheet("the table", _rows(enumerate(rows, 1)))
@@ -69,12 +76,22 @@ def read_sheet(source: Any, fit: Callable[[Sequence[Row]], int], preferred: str 
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{origin}: this is an old .xls workbook or a locked one. Save it as plain xlsx or as CSV.")
     if raw.startswith(b"PK\x03\x04"):
-        sheet = _chosen(origin, _workbook(raw, origin, wanted), fit, wanted or preferred)
+        sheets = {name: _rows(enumerate(rows, 1)) for name, rows in read_workbook(raw, origin, wanted).items()}
+        sheet = _chosen(origin, sheets, fit, wanted or preferred)
+        _check_size(sheet.origin, len(sheet.rows), 0, most_rows)
     else:
-        sheet = _delimited(decode(raw, origin), origin, fit)
+        sheet = _delimited(decode(raw, origin), origin, fit, most_rows)
     if not sheet.rows:
         raise InputError(f"{sheet.origin}: the table is empty.")
     return sheet
+
+
+def _check_size(origin: str, rows: int, cells: int, most_rows: int) -> None:
+    # Titles, headers and notes do not count against the limit.
+    if rows > most_rows + _SAMPLE_ROWS:
+        raise InputError(f"{origin}: the table has {rows:,} rows, and the limit is {most_rows:,}.")
+    if cells > CELLS:
+        raise InputError(f"{origin}: the table has {cells:,} cells, and the limit is {CELLS:,}.")
 
 
 def _rows(numbered: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
@@ -95,31 +112,39 @@ def _cell(cell: Any) -> Any:
         if text[:1] in ("=", "'", "“", "‘"):
             text = re.sub(r"""^="(.*)"$|^['“‘](.*?)['”’]?$""", lambda found: found[1] or found[2] or "", text).strip()
         return text
+    if isinstance(cell, Percentage):
+        return cell
     if isinstance(cell, Real) and not isinstance(cell, bool):
         return "" if cell != cell else float(cell)
     return "" if cell is None or type(cell).__name__ == "NAType" else cell
 
 
-def _delimited(text: str, origin: str, fit: Callable[[Sequence[Row]], int]) -> Sheet:
+def _delimited(text: str, origin: str, fit: Callable[[Sequence[Row]], int], most_rows: int) -> Sheet:
+    # Spreadsheets pad the end with empty rows, and some programs leave every other line blank.
+    text = text.rstrip(",;\t \n")
+    _check_size(origin, 1 + text.count("\n") - text.count("\n\n"), 0, most_rows)
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         lines[0] = ""
+    sample = [line for line in text[:_SAMPLE_CHARACTERS].split("\n") if line.strip()][:_SAMPLE_ROWS]
 
     def merit(delimiter: str) -> tuple[int, int]:
         try:
-            rows = _rows(_split([line for line in lines if line.strip()][:_SAMPLE_ROWS], delimiter))
+            rows = _rows(_split(sample, delimiter))
         except csv.Error:
             return 0, 0
         return fit(rows), delimiter != " " and 2 * sum(len(row.cells) > 1 for row in rows) > len(rows)
 
     delimiter = declared[1] if declared else max(DELIMITERS, key=merit)
-    if text.count(delimiter) > CELLS:
-        raise InputError(f"{origin}: the table has more than {CELLS:,} cells.")
+    gaps = [len(line.split()) - 1 if delimiter == " " else line.count(delimiter) for line in lines if line]
+    _check_size(origin, len(gaps), sum(gaps) + len(gaps), most_rows)
+    if max(gaps, default=0) >= COLUMNS:
+        raise InputError(f"{origin}: the table has {max(gaps) + 1:,} columns, and the limit is {COLUMNS:,}.")
     try:
         sheet = Sheet(origin, _rows(_split(lines, delimiter)), delimiter)
     except csv.Error as error:
         raise InputError(f"{origin}: not a readable table ({error}). Is a quotation mark left open?") from None
-    for row in sheet.rows:
+    for row in sheet.rows if '"' in text else ():
         for cell in row.cells:
             inner = cell.split("\n")[1:]
             if any(re.match(rf"\s*[\w.]+\s*{re.escape(delimiter)}\s*[-+.]?\d", line) for line in inner):
@@ -135,45 +160,22 @@ def _split(lines: list[str], delimiter: str) -> Iterable[tuple[int, list[str]]]:
     reader = csv.reader((f"{line}\n" for line in kept), delimiter=delimiter, skipinitialspace=True)
     number = 1
     for cells in reader:
-        yield number, cells
+        joined = "".join(cells)
+        yield number, _rejoined(cells, delimiter) if delimiter in ",; " and ("]" in joined or ")" in joined) else cells
         number = reader.line_num + 1
 
 
-def _workbook(raw: bytes, origin: str, wanted: str) -> dict[str, list[Row]]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > FILE_BYTES:
-                raise InputError(f"{origin}: unpacked, the workbook is larger than {FILE_BYTES:,} bytes.")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=only) for only in (True, False)
-            )
-            if wanted and wanted not in values.sheetnames:
-                raise InputError(f"{origin}: there is no sheet '{wanted}'.{suggestion(wanted, values.sheetnames)}")
-            return {
-                sheet.title: _rows(enumerate(_sheet_cells(sheet, formulas[sheet.title], origin), 1))
-                for sheet in values.worksheets
-                if (sheet.title == wanted if wanted else sheet.sheet_state == "visible")
-            }
-    except InputError:
-        raise
-    except Exception as error:  # A damaged workbook can fail anywhere in the zip and XML readers.
-        raise InputError(f"{origin}: not a readable xlsx workbook ({error}). Save it as xlsx or as CSV.") from None
-
-
-def _sheet_cells(values: Any, formulas: Any, origin: str) -> Iterable[list[Any]]:
-    """A formula that no spreadsheet has computed yet has no value, and is given as its text."""
-    count = 0
-    for sheet in (values, formulas):
-        sheet.reset_dimensions()
-    for computed, typed in zip(values.iter_rows(values_only=True), formulas.iter_rows(values_only=True), strict=False):
-        count += len(computed) + 1
-        if count > CELLS:
-            raise InputError(f"{origin}: the table has more than {CELLS:,} cells.")
-        yield [formula if value is None else value for value, formula in zip(computed, typed, strict=False)]
+def _rejoined(cells: list[str], delimiter: str) -> list[str]:
+    found, start = [], 0
+    while start < len(cells):
+        stop = start + 1
+        if _OPENED.fullmatch(cells[start]):
+            rest = range(stop, min(start + _MOST_PIECES, len(cells)))
+            closing = next((index for index in rest if re.search(r"[()\[\]]", cells[index])), start)
+            stop = closing + 1 if re.match(r"[^(\[]*[)\]]", cells[closing]) else stop
+        found.append(f"{delimiter.strip()} ".join(cells[start:stop]))
+        start = stop
+    return found
 
 
 def _chosen(origin: str, sheets: dict[str, list[Row]], fit: Callable[[Sequence[Row]], int], preferred: str) -> Sheet:

@@ -4,6 +4,7 @@ import datetime
 import logging
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from ocp.errors import InputError, brief
@@ -17,7 +18,8 @@ _LOOKALIKES = str.maketrans(
     {**dict.fromkeys("−–‐‑－", "-"), **dict.fromkeys("\xa0\u2009\u202f\u2007", " "), "’": "'", "．": ".", "，": ","}
     | {chr(0xFF10 + digit): str(digit) for digit in range(10)}
 )
-_DIGITS = re.compile(r"(?<![\w.,])(?:[0-9][0-9.,]*|[.,][0-9]+)")
+# The first choice takes in the subscripts of a name such as C[1,2], which are no number.
+_DIGITS = re.compile(r"(?<=\w)\[[^\[\]]*\]|(?<![\w.,])(?:[0-9][0-9.,]*|[.,][0-9]+)")
 _SPACED = re.compile(r"(?<![\w.,])[1-9][0-9]{0,2}(?:[ '][0-9]{3})+(?![0-9])")
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -25,6 +27,14 @@ _GROUPED = {
     ".": re.compile(r"[1-9][0-9]{0,2}(?:(?:,[0-9]{2})*|(?:,[0-9]{3})*),[0-9]{3}(?:\.[0-9]*)?"),
     ",": re.compile(r"[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]*)?"),
 }
+_BOUND = r"[-+]?[0-9.][0-9.,]*?(?:[eE][-+]?[0-9]+|/[0-9.,]+?| ?[xX×] ?10(?:\^[-+]?[0-9]+|⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+))? ?%?"
+_WITH_INTERVAL = re.compile(
+    r"(?P<value>[-+]?[0-9.][^()\[\]]*?(?<![-+*/^×x·⋅ ])) ?[(\[] ?(?:(?:[0-9]{2} ?% ?)?[A-Za-z][A-Za-z. ]*[:=,]? ?)?"
+    rf"(?P<low>{_BOUND}) ?(?:-|—|to|;|, |(?<=[0-9]),(?=[0-9]*\.)) ?(?P<high>{_BOUND}) ?[)\]](?P<percent> ?%)?"
+)
+# Longer cells hold no value with its interval, and would be slow to match.
+_INTERVAL_CHARACTERS = 100
+_FRACTION = re.compile(r"(?:(?<![\w.])([0-9]+) ?)?([¼-¾⅐-⅞]|[⁰¹²³⁴⁵⁶⁷⁸⁹]+[⁄/][₀-₉]+)")
 _REFUSED = (
     (r"(?<![\w.])0\d+/|/0\d|^\d{1,2}/[0-3]?\d/(\d\d|(19|20)\d\d)$|^(19|20)\d\d/\d\d?/\d\d?$|^\d+-\d+-\d+|"
      r"^\d+[- ][A-Za-z]{3}\b|^[A-Za-z]{3}[- ]\d+$",
@@ -38,12 +48,19 @@ _REFUSED = (
 )  # fmt: skip
 
 
+class Percentage(float):
+    """A share that its spreadsheet shows as a percentage: 0.3 for 30%."""
+
+
 class Notation:
     """How one table writes its decimals, judged from those of its cells that can be read in only one way."""
 
     def __init__(self, cells: Iterable[object], delimiter: str = "") -> None:
-        texts = (_tidied(cell) for cell in cells if isinstance(cell, str))
-        self._marks = {mark for text in texts for found in _DIGITS.finditer(text) if (mark := _mark_of(found))}
+        self._marks: set[str] = set()
+        for cell in cells:
+            if isinstance(cell, str) and not ("." in self._marks and _PLAIN.fullmatch(cell)):
+                text = without_interval(cell)
+                self._marks.update(mark for found in _DIGITS.finditer(text) if (mark := _mark_of(found)))
         self._delimiter = delimiter
 
     def number(self, cell: object, place: str) -> float:
@@ -66,15 +83,18 @@ class Notation:
         return value
 
     def _read(self, cell: str, place: str) -> float | str:
-        if _PLAIN.fullmatch(cell) and self._marks == {"."}:
+        if _PLAIN.fullmatch(cell) and (self._marks == {"."} or "." not in cell):
             return float(cell)
         text = _tidied(cell)
+        if found := _interval(text):
+            return self._estimate(found, cell, place)
         if not re.search(r"\b(min|max)\(", text):
             text = _DIGITS.sub(lambda found: self._with_point(found, cell, place), text)
         if _PLAIN.fullmatch(text):
             return float(text)
         if percent := re.fullmatch(r"([-+]?[0-9.]+) ?%", text):
             return float(f"{percent[1]}e-2")
+        text = _with_fractions(text)
         for pattern, reason in _REFUSED:
             if re.search(pattern, text):
                 raise InputError(f"{place}: {brief(cell)} {reason}.")
@@ -88,11 +108,28 @@ class Notation:
             worded = re.search(r"[^\W\d]", text)
             hint = ". Keep units and notes in columns of their own" if worded else f" ({error})"
             raise InputError(f"{place}: {brief(cell)} is not a number{hint}.") from None
-        return text if names(expr) else float(evaluate([expr], {})[0])
+        if names(expr):
+            return text
+        value = float(evaluate([expr], {})[0])
+        if re.search(r"(?:[0-9.]{3}|[0-9](?<!10))[⁰¹²³⁴⁵⁶⁷⁸⁹]+$", text):
+            _log.warning("%s: %s was read as a power, %g. If it has a footnote mark, remove that.", place, cell, value)
+        return value
+
+    def _estimate(self, found: re.Match[str], cell: str, place: str) -> float:
+        """The 0.5 of `0.5 (0.3-0.7)`. Outside its interval, it may be the first factor of a product."""
+        text = found["value"] + (found["percent"] or "")
+        value = self.number(text, place)
+        if "%" in found["high"] and "%" not in text:
+            raise InputError(f"{place}: in {brief(cell)} only the range is in percent. Give one number.")
+        sign = "%" if "%" in text else ""
+        low, high = sorted(self.number(found[end].rstrip(" %") + sign, place) for end in ("low", "high"))
+        if not low <= value <= high:
+            raise InputError(f"{place}: in {brief(cell)} the value lies outside its range. Give one number.")
+        return value
 
     def _with_point(self, found: re.Match[str], cell: str, place: str) -> str:
         digits = found[0]
-        if digits.isdigit():
+        if digits.isdigit() or digits.startswith("["):
             return digits
         mark = _mark_of(found)
         if not mark and _EITHER.fullmatch(digits):
@@ -119,7 +156,32 @@ def looks_numeric(cell: object) -> bool:
     """Whether a cell is meant as a number, be it readable or not."""
     if not isinstance(cell, str):
         return True
-    return bool(re.fullmatch(r"[-+(.,]*[0-9][-+0-9.,'eExX×·⋅*/^(){}% ⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹]*", _tidied(cell)))
+    pattern = r"[-+(.,]*[0-9¼-¾⅐-⅞][-+0-9¼-¾⅐-⅞.,'eExX×·⋅*/⁄^(){}% ⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹₀-₉]*"
+    return bool(_PLAIN.fullmatch(cell) or re.fullmatch(pattern, _tidied(cell)))
+
+
+def is_percentage(cell: object) -> bool:
+    """Whether the cell has a percent sign of its own, so that its number is already a share."""
+    return isinstance(cell, Percentage) or (isinstance(cell, str) and without_interval(cell).endswith("%"))
+
+
+def without_interval(cell: str) -> str:
+    text = _tidied(cell)
+    found = _interval(text)
+    return found["value"] + (found["percent"] or "") if found else text
+
+
+def _interval(text: str) -> re.Match[str] | None:
+    return _WITH_INTERVAL.fullmatch(" ".join(text.split())) if len(text) <= _INTERVAL_CHARACTERS else None
+
+
+def _with_fractions(text: str) -> str:
+    """`1½` and `1 1/2` as `(1+1/2)`."""
+    if (found := re.fullmatch(r"([-+]?)([0-9]+) ([1-9][0-9]?)[/⁄]([0-9]{1,2})", text)) and int(found[3]) < int(
+        found[4]
+    ):
+        return f"{found[1]}({found[2]}+{found[3]}/{found[4]})"
+    return _FRACTION.sub(lambda part: f"({part[1] or 0}+{unicodedata.normalize('NFKC', part[2])})", text)
 
 
 def _tidied(cell: str) -> str:
@@ -131,7 +193,7 @@ def _mark_of(found: re.Match[str]) -> str:
     """The decimal mark that these digits imply, or nothing if they imply none."""
     digits = found[0]
     scientific = re.match(r"[eE][-+]?\d| ?[xX×] ?10", found.string[found.end() :])
-    if digits.isdigit() or (_EITHER.fullmatch(digits) and not scientific):
+    if digits.isdigit() or digits.startswith("[") or (_EITHER.fullmatch(digits) and not scientific):
         return ""
     if digits.count(".") + digits.count(",") == 1:
         return "." if "." in digits else ","

@@ -63,3 +63,45 @@ def test_every_float_is_read_back_exactly(value, mark):
 def test_any_text_gives_a_float_or_a_message(text):
     with contextlib.suppress(InputError):
         assert isinstance(read(text), float)
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"),
+    [
+        ("1½", 1.5), ("1 ½", 1.5), ("-2¾", -2.75), ("1 1/2", 1.5), ("1¹⁄₂", 1.5), ("1/2½", 0.4), ("¼", 0.25),
+        ("0.5 (0.3–0.7)", 0.5), ("0,5 (0,3-0,7)", 0.5), ("0.5 [0.3, 0.7]", 0.5), ("0.5(0.3,0.7)", 0.5),
+        ("0.5 (95% CI: 0.3 to 0.7)", 0.5), ("5 (range 3-7)", 5), ("30% (20–40%)", 0.3), ("30 (20–40)%", 0.3),
+        ("1/5 (1/7–1/3)", 0.2), ("4e-5 (1e-5-9e-5)", 4e-5), ("−0.5 (−0.7 to −0.3)", -0.5), ("2*(3-1)", 4),
+        ("1/(7-3)", 0.25),
+    ],
+)  # fmt: skip
+def test_fractions_and_values_with_their_range(cell, value):
+    assert read(cell) == value
+
+
+@pytest.mark.parametrize("cell", ["2 (1-0.3)", "30 (20-40%)", "0.5 (0.1)", "1.5½"])
+def test_brackets_that_are_not_the_values_range_are_refused(cell):
+    with pytest.raises(InputError):
+        read(cell)
+
+
+def test_a_raised_digit_that_may_be_a_footnote_is_pointed_out(caplog):
+    assert read("10⁶") == 1e6
+    assert not caplog.text
+    assert read("0.5²") == 0.25
+    assert "footnote" in caplog.text
+
+
+@given(
+    st.lists(st.floats(-1e9, 1e9), min_size=3, max_size=3),
+    st.sampled_from(["{} ({}–{})", "{} [{}, {}]", "{} (95% CI {} to {})"]),
+)
+def test_any_value_is_read_from_before_its_range(numbers, form):
+    low, value, high = sorted(numbers)
+    assert read(form.format(value, low, high), ["0.5"]) == value
+
+
+@given(st.text("015.,-–e ([)]%½⁄/;", max_size=14))
+def test_any_brackets_and_fractions_give_a_float_or_a_message(text):
+    with contextlib.suppress(InputError):
+        assert isinstance(read(text), float)

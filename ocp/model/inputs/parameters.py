@@ -13,19 +13,21 @@ from ocp.formulas.expression import names as names_in
 from ocp.formulas.parser import parse
 from ocp.formulas.spelling import Names, without_unit
 from ocp.model.files import load
+from ocp.model.inputs.conversion import conversion_factor
+from ocp.model.inputs.layout import Entry, read_entries
 from ocp.model.model import Model
 from ocp.tables.cells import Row, Sheet, read_sheet
-from ocp.tables.numbers import Notation, looks_numeric
+from ocp.tables.numbers import Notation, is_percentage
+from ocp.tables.units import TIME_WORDS, read_unit
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _log = logging.getLogger("ocp")
 
-_VALUE = re.compile(r"values?|val|valor|valeur|valore|wert|nilai")
-_VALUE_LIKE = re.compile(r"(\w+[ _])?(values?|estimates?)([ _].*|\d+)?|baseline|default|initial")
-_NAME = re.compile(r"symbols?|names?|parameters?|params?|variables?")
-_PROSE = re.compile(r"units?|descriptions?|meaning|notes?|comments?")
+# Room for a contact matrix of 100 by 100. Building the model with its values takes most of the time.
+ROWS = 10_000
+_PERCENT = re.compile(r"%|per ?cent(age)?", re.IGNORECASE)
 
 
 class _Settable(Names):
@@ -37,7 +39,7 @@ class _Settable(Names):
 
     def matching(self, cell: object) -> list[str]:
         name, unit = without_unit(cell)
-        return self._states.matching(name) if unit == "0" else super().matching(cell)
+        return super().matching(cell) or (self._states.matching(name) if unit == "0" else [])
 
 
 def read_parameters(
@@ -55,118 +57,56 @@ def read_parameters(
     def fit(rows: Sequence[Row]) -> int:
         return sum(bool(known.matching(cell)) for row in rows if len(row.cells) > 1 for cell in row.cells)
 
-    sheet = _upright(read_sheet(source, fit), known)
-    header, rows, name_at, value_at = _layout(sheet, known)
-    rows = [row for row in rows if _is_entry(sheet, row, header, name_at, value_at, known)]
-    notation = Notation((row[value_at] for row in rows), sheet.delimiter)
+    sheet = read_sheet(source, fit, most_rows=ROWS)
+    entries = read_entries(sheet, known)
+    notation = Notation((entry.value for entry in entries), sheet.delimiter)
     values: dict[str, float | str] = {}
     seen: dict[str, Row] = {}
-    for row in rows:
-        name = _name(sheet, row, row[name_at], known, model)
+    for entry in entries:
+        name = _name(sheet, entry.row, entry.name, known, model)
         if name in seen:
-            raise sheet.error(row, f"'{name}' is given again, after row {seen[name].number}. Keep one.")
-        _check_width(sheet, row, header, value_at)
-        seen[name], values[name] = row, notation.value(row[value_at], f"{sheet.place(row)}, {name}")
-        if isinstance(text := values[name], str) and not names_in(parse(text)) <= model.parameters.keys():
-            raise sheet.error(
-                row, f"the value of {name}, {brief(text)}, is neither a number nor a formula in parameters."
-            )
+            raise sheet.error(entry.row, f"'{name}' is given again, after row {seen[name].number}. Keep one.")
+        place = f"{sheet.place(entry.row)}, {name}"
+        value = notation.value(entry.value, place)
+        if isinstance(value, str):
+            _check_formula(value, model, place)
+        seen[name], values[name] = entry.row, _in_model_unit(value, entry, name, model, place)
     _check_values(sheet, seen, values, model)
     return values
 
 
-def _upright(sheet: Sheet, known: Names) -> Sheet:
-    """Names across one row, with their values under them, become one row for each name."""
-    for row, below in zip(sheet.rows, sheet.rows[1:], strict=False):
-        count = sum(bool(known.matching(cell)) for cell in row.cells)
-        words = not any(map(looks_numeric, row.cells)) and not any(known.matching(cell) for cell in below.cells)
-        if 2 * count > len(row.cells) and words and (count > 1 or all(map(looks_numeric, below.cells))):
-            if below is not sheet.rows[-1]:
-                raise sheet.error(row, "these names head several rows. Give one value for each name.")
-            if len(below.cells) > len(row.cells):
-                raise sheet.error(below, "there are more values than names. Put a decimal comma in quotes.")
-            pairs = [Row(below.number, (cell, below[i])) for i, cell in enumerate(row.cells) if cell or below[i] != ""]
-            return Sheet(sheet.origin, pairs, sheet.delimiter)
-    return sheet
-
-
-def _layout(sheet: Sheet, known: Names) -> tuple[Row | None, Sequence[Row], int, int]:
-    """The header if there is one, the rows below it, and the columns of names and of values."""
-    header, start = None, len(sheet.rows)
-    for index, row in enumerate(sheet.rows):
-        if len(row.cells) > 1 and any(known.matching(cell) for cell in row.cells) and not _heads_values(row):
-            start = index
-            break
-    # Above the first name that we know there may be misspelt ones, which must not pass for titles.
-    for index, row in enumerate(sheet.rows[:start]):
-        if _heads_values(row):
-            header, first = row, index + 1
-    if header is None:
-        filled = [i for i, row in enumerate(sheet.rows[:start]) if sum(cell != "" for cell in row.cells) > 1]
-        first = next((i for i in filled if any(re.match(r"[-+.]?\d", str(c)) for c in sheet.rows[i].cells)), start)
-        header = next((sheet.rows[i] for i in reversed(filled) if i < first), None)
-        first = first if header is None else sheet.rows.index(header) + 1
-    rows = sheet.rows[first:]
-    if not rows:
-        raise InputError(f"{sheet.origin}: found no row with a name and a value. Use the columns name and value.")
-    for row in sheet.rows[:first]:
-        if row is not header and known.matching(re.split(r"[\s=:;,]+(?=[-+.]?\d|$)", str(row[0]))[0]):
-            raise sheet.error(row, f"{brief(row[0])} has no value in a column of its own.")
-    columns = range(max(len(row.cells) for row in rows))
-    titles = [
-        _title(header[index]) if header else ""
-        for index in range(max(len(columns), len(header.cells) if header else 0))
-    ]
-    name_at = max(
-        columns,
-        key=lambda i: (
-            sum(bool(known.matching(row[i])) for row in rows),
-            bool(_NAME.fullmatch(titles[i])),
-            any(row[i] != "" and not looks_numeric(row[i]) for row in rows),
-        ),
-    )
-    others = [index for index in range(len(titles)) if index != name_at]
-    numeric = [i for i in others if any(looks_numeric(row[i]) for row in rows) and not _PROSE.fullmatch(titles[i])]
-    candidates = (
-        [index for index in others if _VALUE.fullmatch(titles[index])]
-        or [index for index in others if _VALUE_LIKE.fullmatch(titles[index])]
-        or [index for index in numeric if index > name_at]
-        or numeric
-        or [name_at + 1]
-    )
-    if len(candidates) > 1:
-        row = header or next((row for row in rows if row[candidates[1]] != ""), rows[0])
-        hint = " A decimal comma needs quotes, or semicolons between the columns." if sheet.delimiter == "," else ""
-        which = " and ".join(f"'{header[i]}'" if header and header[i] else str(i + 1) for i in candidates[:4])
-        raise sheet.error(row, f"the columns {which} could each hold the values. Head just one of them 'value'.{hint}")
-    if header and "%" in str(header[candidates[0]]):
-        raise sheet.error(header, "the values are headed as percentages. Write each as 5% or as 0.05.")
-    return header, rows, name_at, candidates[0]
-
-
-def _title(cell: object) -> str:
-    return " ".join(without_unit(cell)[0].casefold().split()).rstrip(":*")
-
-
-def _heads_values(row: Row) -> bool:
-    titles = [_title(cell) for cell in row.cells if cell != ""]
-    worded = len(titles) > 1 and not any(map(looks_numeric, row.cells))
-    return worded and any(_VALUE.fullmatch(title) or _VALUE_LIKE.fullmatch(title) for title in titles)
-
-
-def _is_entry(sheet: Sheet, row: Row, header: Row | None, name_at: int, value_at: int, known: Names) -> bool:
-    """False for a repeated header, a subheading or a footnote."""
-    if header and row.cells == header.cells:
-        return False
-    words = [word for cell in row.cells for word in re.split(r"[\s=:;,|]+", str(cell))[:1] if word]
-    if row[value_at] != "" or known.matching(row[name_at]) or any(map(looks_numeric, row.cells)):
-        return True
-    if any(known.matching(word) for word in words) and re.search(r"[\s=:;,|][-+.]?\d", " ".join(map(str, row.cells))):
-        raise sheet.error(
-            row, f"{brief(next(c for c in row.cells if c))} is not split into columns as the other rows are."
+def _check_formula(text: str, model: Model, place: str) -> None:
+    used = names_in(parse(text))
+    if not used <= model.parameters.keys():
+        hint = " Keep units in a column of their own." if used & TIME_WORDS.keys() else ""
+        raise InputError(f"{place}: {brief(text)} is neither a number nor a formula in parameters.{hint}")
+    last = re.search(r"[*/·⋅×] ?([^\W\d¹]+)(?:⁻¹|\^\(?-1\)?)?$", text)
+    if last and used == {last[1]} and (unit := TIME_WORDS.get(last[1].casefold())):
+        _log.warning(
+            "%s: in %s, %s was read as the model's parameter. If it means %s, put the unit in a column of its own.",
+            *(place, brief(text), last[1], unit),
         )
-    _log.warning("%s has no value and was skipped: %s.", sheet.place(row), brief(next(c for c in row.cells if c)))
-    return False
+
+
+def _in_model_unit(value: float | str, entry: Entry, name: str, model: Model, place: str) -> float | str:
+    quantity = model.parameters.get(name) or model.states.get(name)
+    wanted = quantity.unit if quantity else model.time_unit if name == "horizon" else ""
+    # A heading such as "Value (per day)" speaks of the rates, also where initial values stand under it.
+    exempt = name not in model.parameters and read_unit(entry.heading_unit).time_power < 0
+    given = entry.unit or ("" if exempt else entry.heading_unit)
+    if is_percentage(entry.value):
+        # The cell's own sign has made it a share already.
+        given = _PERCENT.sub("", given).strip() or _PERCENT.sub("share", wanted if read_unit(wanted).percent else "")
+    if quantity and name in model.states and read_unit(given).percent and not wanted and quantity.value > 1:
+        raise InputError(f"{place}: the table has '{given}', but of what? Give the initial value itself.")
+    may_be_share = quantity is None or abs(quantity.value) <= 1
+    factor = conversion_factor(given, wanted, model.time_unit, place, may_be_share=may_be_share)
+    if factor == 1:
+        return value
+    if isinstance(value, str):
+        raise InputError(f"{place}: a formula cannot be converted from '{given}'. Write it in the model's unit.")
+    # Fifteen digits drop the rounding of the product, so that 57 % is the same float as 0.57.
+    return float(f"{value * factor:.15g}")
 
 
 def _name(sheet: Sheet, row: Row, cell: object, known: Names, model: Model) -> str:
@@ -181,31 +121,23 @@ def _name(sheet: Sheet, row: Row, cell: object, known: Names, model: Model) -> s
     return found[0]
 
 
-def _check_width(sheet: Sheet, row: Row, header: Row | None, value_at: int) -> None:
-    """Catch a number that its own comma or space has split over two cells."""
-    before, after = str(row[value_at]), str(row[value_at + 1])
-    split = sheet.delimiter in (",", " ") and re.search(r"\d$", before) and re.match(r"\d", after)
-    if sheet.delimiter == " " and re.match(r"[-+×x*/^±%]($|\s?\d)", after):
-        raise sheet.error(row, "the value has spaces in it, and so do the gaps between columns. Use commas or tabs.")
-    if not split or not looks_numeric(after):
-        return
-    too_long = header is None or len(row.cells) > len(header.cells)
-    into_prose = header is not None and _PROSE.fullmatch(_title(header[value_at + 1])) and after != "1"
-    if too_long or (into_prose and "." not in before) or (header is not None and header[value_at + 1] == ""):
-        whole = f"{before}{sheet.delimiter}{after}"
-        raise sheet.error(row, f"'{whole}' is split over two columns. Put it in quotes, or write it with a point.")
+def _fault(values: dict[str, float | str], model: Model) -> tuple[list[str], InputError] | None:
+    """The fewest names that halving can blame, with their error. Each try builds the model, which may be slow."""
+    try:
+        model.with_values(values)
+    except InputError as error:
+        items, middle = list(values.items()), len(values) // 2
+        within = middle and (_fault(dict(items[:middle]), model) or _fault(dict(items[middle:]), model))
+        return within or (list(values), error)
+    return None
 
 
 def _check_values(sheet: Sheet, rows: dict[str, Row], values: dict[str, float | str], model: Model) -> None:
-    try:
-        model.with_values(values)
-    except InputError as whole:
-        for name, value in values.items():
-            try:
-                model.with_values({name: value})
-            except InputError as error:
-                raise sheet.error(rows[name], f"this value cannot be used. {error}") from None
-        raise InputError(f"{sheet.origin}: these values cannot be used together. {whole}") from None
+    if fault := _fault(values, model):
+        names, error = fault
+        if len(names) == 1:
+            raise sheet.error(rows[names[0]], f"this value cannot be used. {error}")
+        raise InputError(f"{sheet.origin}: these values cannot be used together. {error}")
     for name, value in values.items():
         quantity = model.parameters.get(name) or model.states.get(name)
         if quantity is None or isinstance(value, str):

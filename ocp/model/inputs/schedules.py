@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import os
 import re
 from collections.abc import Sequence
@@ -10,14 +11,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ocp.errors import InputError, suggestion
+from ocp.errors import InputError, brief, suggestion
 from ocp.formulas.numeric import Array
 from ocp.formulas.spelling import Names, without_unit
+from ocp.model.inputs.conversion import conversion_factor
+from ocp.model.inputs.steps import as_steps, first_doubtful_ramp
 from ocp.model.model import Model
 from ocp.model.parts import Control, costate
 from ocp.model.schedule import Schedule
 from ocp.tables.cells import Row, Sheet, read_sheet
-from ocp.tables.numbers import Notation, looks_numeric
+from ocp.tables.dates import read_dates
+from ocp.tables.numbers import Notation, is_percentage, looks_numeric
+from ocp.tables.units import TIME_WORDS, is_label, read_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,35 +31,52 @@ _log = logging.getLogger("ocp")
 
 # What a spreadsheet's fifteen digits, or a sum of steps, can move a number by.
 ROUNDING = 1e-9
-_UNITS = {
-    spelling: unit
-    for unit in ("second", "minute", "hour", "day", "week", "month", "year")
-    for spelling in (unit, f"{unit}s")
-} | {"h": "hour", "d": "day", "wk": "week", "y": "year", "yr": "year"}
+# The replay keeps every state and control at several times in each row, and restarts at each jump.
+ROWS = 200_000
+ROWS_TIMES_QUANTITIES = 3_000_000
+JUMPS = 20_000
+_DATE_WORDS = ("date", "dates", "datetime", "timestamp", "fecha", "datum", "tanggal")
+# Words for units of time that as often head something else.
+_DOUBTFUL_WORDS = ("min", "tag", "quarter", "fortnight")
 
 
-def read_schedule(source: str | os.PathLike[str] | pd.DataFrame, model: Model) -> Schedule:
-    """Controls that are linear between rows, from 0 to the horizon. A control without a column stays off."""
+def read_schedule(source: str | os.PathLike[str] | pd.DataFrame, model: Model, between: str | None = None) -> Schedule:
+    """The controls from 0 to the horizon. One without a column stays off. `between` is as in `ocp.simulate`."""
     known = Names(["t", *model.controls, *model.states, *map(costate, model.states)])
 
     def fit(rows: Sequence[Row]) -> int:
         return max((_recognised(row, known, model) for row in rows[:50]), default=0)
 
-    sheet = read_sheet(source, fit, preferred="trajectory")
-    header = max(sheet.rows[:50], key=lambda row: _recognised(row, known, model))
+    most_rows = min(ROWS, ROWS_TIMES_QUANTITIES // (len(model.states) + len(model.controls)))
+    sheet = read_sheet(source, fit, preferred="trajectory", most_rows=most_rows)
+    header = _header(sheet, known, model)
     columns = _columns(sheet, header, known, model)
-    rows = _data_rows(sheet, header)
-    notation = Notation((row[index] for row in rows for index in columns.values()), sheet.delimiter)
-    read = {
-        name: np.array([notation.number(row[index], f"{sheet.place(row)}, {name}") for row in rows])
-        for name, index in columns.items()
-    }
-    times = _times(sheet, rows, read["t"], model)
-    values = [
-        _within_bounds(sheet, rows, read[name], control) if name in read else np.full(len(rows), control.off)
-        for name, control in model.controls.items()
-    ]
-    schedule = _cut(Schedule(times, np.reshape(values, (len(values), len(rows)))), model.horizon.high, sheet)
+    rows, units = _data_rows(sheet, header)
+    clock = columns.pop("t")
+    dated = _times_of_dates(sheet, rows, clock, model)
+    numeric = [*columns.values(), *([clock] if dated is None else [])]
+    notation = Notation((row[index] for row in rows for index in numeric), sheet.delimiter)
+
+    def numbers(name: str, index: int) -> Array:
+        return np.array([notation.number(row[index], f"{sheet.place(row)}, {name}") for row in rows])
+
+    if dated is None:
+        _check_time_unit(sheet, header, units, clock, model)
+    times = _times(sheet, rows, numbers("t", clock) if dated is None else dated, model, between)
+    values = np.outer([control.off for control in model.controls.values()], np.ones(len(rows)))
+    for position, (name, control) in enumerate(model.controls.items()):
+        if (index := columns.get(name)) is not None:
+            unit = "" if known.matching(header[index]) else without_unit(header[index])[1]
+            factors = _factors(sheet, header, rows, index, unit or units[index], control, model)
+            values[position] = _within_bounds(sheet, rows, numbers(name, index) * factors, control)
+    schedule = Schedule(times, values)
+    if between == "steps":
+        schedule = as_steps(schedule, model.horizon.low)
+    elif between is None and not any(name in model.states for cell in header.cells for name in known.matching(cell)):
+        _warn_of_ramps(sheet, rows, schedule, model)
+    schedule = _cut(schedule, model.horizon.high, sheet)
+    if (jumps := np.count_nonzero(np.diff(schedule.times) == 0)) > JUMPS:
+        raise InputError(f"{sheet.origin}: the schedule has {jumps:,} jumps, and the limit is {JUMPS:,}.")
     _warn_of_holds(sheet, schedule, model)
     return schedule
 
@@ -66,13 +88,26 @@ def _matching(cell: object, known: Names) -> list[str]:
 def _is_time(cell: object, known: Names) -> bool:
     found = _matching(cell, known)
     word = re.split(r"[\s_/,]+", without_unit(cell)[0].casefold())
-    return found == ["t"] or (not found and len(word) <= 3 and (word[0] in ("t", "time") or " ".join(word) in _UNITS))
+    worded = word[0] in ("t", "time") or " ".join(word) in TIME_WORDS or _is_date(cell)
+    return found == ["t"] or (not found and len(word) <= 3 and worded)
+
+
+def _is_date(cell: object) -> bool:
+    return any(word in _DATE_WORDS for word in re.split(r"[\s_/,]+", without_unit(cell)[0].casefold()))
 
 
 def _recognised(row: Row, known: Names, model: Model) -> int:
     controls = sum(any(name in model.controls for name in _matching(cell, known)) for cell in row.cells)
     timed = any(_is_time(cell, known) for cell in row.cells)
     return controls + timed if controls or not model.controls else 0
+
+
+def _header(sheet: Sheet, known: Names, model: Model) -> Row:
+    header = max(sheet.rows[:50], key=lambda row: _recognised(row, known, model))
+    rows = [row for row in sheet.rows if row.number > header.number]
+    # R's write.table numbers the rows from 1, in a column without a heading.
+    numbered = (len(row.cells) == len(header.cells) + 1 and row[0] == str(n) for n, row in enumerate(rows, 1))
+    return Row(header.number, ("", *header.cells)) if rows and all(numbered) else header
 
 
 def _columns(sheet: Sheet, header: Row, known: Names, model: Model) -> dict[str, int]:
@@ -82,11 +117,11 @@ def _columns(sheet: Sheet, header: Row, known: Names, model: Model) -> dict[str,
         raise sheet.error(header, f"expected a header that names the time and the controls: {wanted}.")
     clocks = [index for index, cell in enumerate(header.cells) if _is_time(cell, known)]
     clocks = [index for index in clocks if _matching(header[index], known)] or clocks
+    # Beside a column of times, dates are remarks.
+    remarks = [index for index in clocks if _is_date(header[index]) or header[index].casefold() in _DOUBTFUL_WORDS]
+    clocks = [index for index in clocks if index not in remarks] or clocks
     if len(clocks) != 1:
         raise sheet.error(header, f"{'more than one' if clocks else 'no'} column is the time. Head just one 't'.")
-    stated = {_UNITS[word] for word in re.findall(r"[a-z]+", header[clocks[0]].casefold()) if word in _UNITS}
-    if (unit := _UNITS.get(model.time_unit.casefold())) and stated - {unit}:
-        raise sheet.error(header, f"'{header[clocks[0]]}' is not in the model's unit of time, which is the {unit}.")
     columns, strangers = {"t": clocks[0]}, []
     for index, cell in enumerate(header.cells):
         found = _matching(cell, known)
@@ -100,11 +135,13 @@ def _columns(sheet: Sheet, header: Row, known: Names, model: Model) -> dict[str,
             raise sheet.error(
                 header, f"columns {columns[found[0]] + 1} and {index + 1} are both '{found[0]}'. Keep one."
             )
-        if "%" in cell and "%" not in model.controls[found[0]].unit:
-            raise sheet.error(header, f"'{cell}' is headed as a percentage. Write each value as 50% or as 0.5.")
         columns[found[0]] = index
     missing = [name for name in model.controls if name not in columns]
     for stranger in strangers if missing else ():
+        group = stranger.partition("[")[0].strip()
+        if members := [name for name in missing if name.startswith(f"{group}[")]:
+            hint = suggestion(stranger, members) or f" Give each member a column, such as '{members[0]}'."
+            raise sheet.error(header, f"the column '{stranger}' is not a control.{hint}")
         if (hint := suggestion(stranger, missing)).startswith(" Did") or re.fullmatch(r"[^\W\d]_?\d+", stranger):
             raise sheet.error(header, f"the column '{stranger}' is not a control.{hint}")
     if missing:
@@ -113,13 +150,18 @@ def _columns(sheet: Sheet, header: Row, known: Names, model: Model) -> dict[str,
     return columns
 
 
-def _data_rows(sheet: Sheet, header: Row) -> list[Row]:
-    rows = []
+def _data_rows(sheet: Sheet, header: Row) -> tuple[list[Row], Row]:
+    """The rows of numbers, and the row of units above them, which is empty if there is none."""
+    rows: list[Row] = []
+    units = Row(header.number, ())
     for row in sheet.rows:
         if row.number <= header.number or row.cells == header.cells:
             continue
         if not any(looks_numeric(cell) for cell in row.cells) and not re.match(r"[-+.]?\d", str(row[0])):
-            _log.warning("%s has no numbers and was skipped.", sheet.place(row))
+            if not rows and len(row.cells) > 1 and any(read_unit(cell).is_measure for cell in row.cells):
+                units = row
+            else:
+                _log.warning("%s has no numbers and was skipped.", sheet.place(row))
             continue
         if sheet.delimiter in (",", " ") and any(map(looks_numeric, row.cells[len(header.cells) :])):
             message = f"there are {len(row.cells)} cells under {len(header.cells)} headings."
@@ -127,10 +169,52 @@ def _data_rows(sheet: Sheet, header: Row) -> list[Row]:
         rows.append(row)
     if not rows:
         raise InputError(f"{sheet.origin}: there are no rows under the header.")
-    return rows
+    if wide := next(
+        (row for row in rows if any(map(looks_numeric, filter(None, row.cells[len(header.cells) :])))), None
+    ):
+        _log.warning("%s has numbers beyond the last heading, which were ignored.", sheet.place(wide))
+    return rows, units
 
 
-def _times(sheet: Sheet, rows: Sequence[Row], times: Array, model: Model) -> Array:
+def _times_of_dates(sheet: Sheet, rows: Sequence[Row], clock: int, model: Model) -> Array | None:
+    dates = read_dates([row[clock] for row in rows], lambda index: sheet.place(rows[index]))
+    if dates is None:
+        return None
+    try:
+        times = np.array([model.time_of(date) for date in dates])
+    except InputError as error:
+        raise sheet.error(rows[0], f"the times are dates. {error}") from None
+    if times[0] != 0:
+        raise sheet.error(
+            rows[0], f"the schedule starts on {rows[0][clock]}, but the model's `start` is {model.start}."
+        )
+    return times
+
+
+def _check_time_unit(sheet: Sheet, header: Row, units: Row, clock: int, model: Model) -> None:
+    unit = TIME_WORDS.get(model.time_unit.casefold())
+    for row in (header, units):
+        stated = {TIME_WORDS[word] for word in re.findall(r"[^\W\d_]+", row[clock].casefold()) if word in TIME_WORDS}
+        if unit and stated - {unit}:
+            raise sheet.error(row, f"'{row[clock]}' is not in the model's unit of time, which is the {unit}.")
+
+
+def _factors(
+    sheet: Sheet, header: Row, rows: Sequence[Row], index: int, unit: str, control: Control, model: Model
+) -> Array:
+    """What takes each cell of a control's column into the model's unit."""
+    in_percent = read_unit(control.unit).percent
+    if read_unit(unit).percent and not in_percent:
+        message = f"{brief(header[index])} is headed as a percentage. Write each value as 50% or as 0.5."
+        raise sheet.error(header, message)
+    if read_unit(unit).words and not control.unit and header[index].endswith("]"):
+        _log.warning("%s: %s was read as %s, in the unit '%s'.", sheet.origin, header[index], control.name, unit)
+    unit = "" if is_label(unit) else unit
+    factor = conversion_factor(unit, control.unit, model.time_unit, f"{sheet.place(header)}, {control.name}")
+    return factor * np.array([100.0 if in_percent and is_percentage(row[index]) else 1.0 for row in rows])
+
+
+def _times(sheet: Sheet, rows: Sequence[Row], times: Array, model: Model, between: str | None) -> Array:
     low, high = model.horizon.low, model.horizon.high
     for index in np.flatnonzero(np.diff(times) < 0)[:1] + 1:
         raise sheet.error(rows[index], f"t falls from {times[index - 1]:g} to {times[index]:g}. Sort the rows by time.")
@@ -139,20 +223,28 @@ def _times(sheet: Sheet, rows: Sequence[Row], times: Array, model: Model) -> Arr
     if times[0] != 0:
         raise sheet.error(rows[0], f"the schedule starts at t = {times[0]:g}, but must start at 0.")
     end = next((end for end in (high, low) if abs(times[-1] - end) <= ROUNDING * end), times[-1])
-    if end < low or end == 0:
+    last_row_lasts = between == "steps" and not model.horizon.free
+    if (end < low or end == 0) and not last_row_lasts:
+        hold = "" if model.horizon.free else ", or hold each row with --between steps"
         horizon = f"the {'shortest ' if model.horizon.free else ''}horizon is {low:.10g}"
         raise sheet.error(
-            rows[-1], f"the schedule ends at t = {end:.10g}, but {horizon}. Add a last row for that time."
+            rows[-1], f"the schedule ends at t = {end:.10g}, but {horizon}. Add a last row for that time{hold}."
         )
     return np.where((times == times[-1]) | (times > end), end, times)
 
 
 def _within_bounds(sheet: Sheet, rows: Sequence[Row], values: Array, control: Control) -> Array:
-    slack = ROUNDING * max(abs(control.low), abs(control.high))
+    slack = _slack(control, values)
     for index in np.flatnonzero((values < control.low - slack) | (values > control.high + slack))[:1]:
         bounds = f"[{control.low:.10g}, {control.high:.10g}]"
         raise sheet.error(rows[index], f"{control.name} = {values[index]:.10g} is outside its bounds {bounds}.")
     return values.clip(control.low, control.high)
+
+
+def _slack(control: Control, values: Array) -> float:
+    """How far rounding may have moved a value. An infinite bound gives no scale, so the values stand in for it."""
+    largest = float(np.abs(values).max())
+    return ROUNDING * max(abs(bound) if math.isfinite(bound) else largest for bound in (control.low, control.high))
 
 
 def _cut(schedule: Schedule, horizon: float, sheet: Sheet) -> Schedule:
@@ -167,14 +259,26 @@ def _cut(schedule: Schedule, horizon: float, sheet: Sheet) -> Schedule:
     )
 
 
+def _warn_of_ramps(sheet: Sheet, rows: Sequence[Row], schedule: Schedule, model: Model) -> None:
+    if ramp := first_doubtful_ramp(schedule):
+        control, row = ramp
+        _log.warning(
+            "%s: %s ramps from %g to %g between t = %g and %g. To hold each row until the next, use --between steps "
+            '(in Python, between="steps"). If ramps are meant, use --between linear.',
+            *(sheet.place(rows[row + 1]), list(model.controls)[control]),
+            *(*schedule.values[control, row : row + 2], *schedule.times[row : row + 2]),
+        )
+
+
 def _warn_of_holds(sheet: Sheet, schedule: Schedule, model: Model) -> None:
     starts, ends = schedule.times[:-1], schedule.times[1:]
     for control, values in zip(model.controls.values(), schedule.values, strict=True):
         if control.hold is not None:
-            moves = np.abs(np.diff(values)) > ROUNDING * (control.high - control.low)
+            moves = np.abs(np.diff(values)) > _slack(control, values)
             periods = starts / control.hold
             for index in np.flatnonzero(moves & ((ends > starts) | (np.abs(periods - periods.round()) > 1e-6)))[:1]:
                 _log.warning(
-                    "%s: %s changes at t = %g, though the model holds it for %g. A step is two rows with one t.",
+                    "%s: %s changes at t = %g, though the model holds it for %g. "
+                    "A step is two rows with one t, or each row under --between steps.",
                     *(sheet.origin, control.name, starts[index], control.hold),
                 )

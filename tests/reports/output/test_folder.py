@@ -111,3 +111,36 @@ with Folder(sys.argv[1]) as folder:
     assert {path.read_text() for path in tmp_path.glob("*.csv")} == survivors
     write(tmp_path, {"b": "newer"})
     assert held(tmp_path) == {"b.csv": "newer"}
+
+
+def test_a_schedule_outlives_the_run_that_read_it_and_no_longer(line, tmp_path, caplog):
+    ocp.save(ocp.simulate(line()), tmp_path)
+    path = tmp_path / "trajectory.csv"
+    before = path.read_bytes()
+    ocp.save(ocp.simulate(line(states={"x": 1}), schedule=path), tmp_path)
+    assert path.read_bytes() == before
+    assert "was read as input" in caplog.text
+    ocp.save(ocp.simulate(line(states={"x": 2})), tmp_path)
+    assert path.read_bytes() != before
+    assert not (tmp_path / "trajectory-2.csv").exists()
+
+
+def test_a_table_of_parameters_is_kept_also_when_read_through_a_link(line, tmp_path):
+    write(tmp_path / "out", {"values": "x,3", "other": "old"})
+    (tmp_path / "link.csv").symlink_to(tmp_path / "out" / "values.csv")
+    model = line().with_values(ocp.read_parameters(tmp_path / "link.csv", line()))
+    ocp.save(ocp.simulate(model), tmp_path / "out")
+    assert (tmp_path / "out" / "values.csv").read_text() == "x,3"
+    assert not (tmp_path / "out" / "other.csv").exists()
+
+
+def test_the_command_keeps_the_model_and_the_schedule_that_it_read(tmp_path):
+    files = {
+        "model": 'horizon = 1\n[states]\nx = 0\n[controls]\nu = [0, 1]\n[equations]\nx = "u"\n[cost]\nburden = "u"',
+        "all/trajectory": "t,u\n0,0\n0.5,1",
+    }
+    write(tmp_path, files)
+    arguments = "simulate model.csv --schedule all/trajectory.csv --between steps --out . --json"
+    done = subprocess.run([sys.executable, "-m", "ocp", *arguments.split()], cwd=tmp_path, capture_output=True)
+    assert json.loads(done.stdout)["cost"] == pytest.approx(0.5)
+    assert {name: (tmp_path / f"{name}.csv").read_text() for name in files} == files
