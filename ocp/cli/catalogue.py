@@ -42,11 +42,17 @@ def list_(as_json: bool) -> None:
 
 @click.command(short_help="Start a model file.")
 @click.argument("file")
-@click.option("--from", "source", metavar="MODEL", help="Copy this model in place of the commented starter.")
+@click.option("--from", "source", metavar="MODEL", help="Copy this model, or convert this SBML file (.xml, .sbml).")
 def new(file: str, source: str | None) -> None:
     """Write a model to FILE, to edit into your own. An existing file is never overwritten."""
+    next_step = "compare"
     if source is None:
         text = Path(__file__).with_name("starter.toml").read_text(encoding="utf-8")
+    elif Path(source).suffix.lower() in (".xml", ".sbml"):
+        from ocp.model.sbml.conversion import convert
+
+        text = convert(Path(source))
+        next_step = "simulate"
     else:
         text = options.open_model(source).file.text
     try:
@@ -61,7 +67,7 @@ def new(file: str, source: str | None) -> None:
         raise InputError(f"{file} already exists, and was left as it is. Choose another name.") from None
     except OSError as error:
         raise InputError(f"{file}: cannot be written: {error.strerror}.") from None
-    note(f"Wrote {file}. Check it with `ocp show`, and run it with `ocp compare`.")
+    note(f"Wrote {file}. Check it with `ocp show`, and run it with `ocp {next_step}`.")
 
 
 @click.command(short_help="Check a model and print it.")
