@@ -20,7 +20,7 @@ from ocp.analysis.positivity import Positivity, positivity
 from ocp.analysis.reproduction import NextGeneration, at_the_start, next_generation, r0_derivatives
 from ocp.errors import InputError, suggestion
 from ocp.formulas.numeric import Array, evaluate
-from ocp.formulas.parser import normal_name, parse
+from ocp.formulas.parser import normal_name
 from ocp.model.files import load
 from ocp.model.model import Model
 from ocp.parallel import deadline
@@ -241,7 +241,7 @@ def _endemic(steady: Steady, generation: NextGeneration | None, notes: list[str]
 
 def _under_controls(model: Model) -> dict[str, Any]:
     cases = maps.constant_settings(model)
-    grids = {name: np.linspace(c.low, c.high, 41) for name, c in list(model.controls.items())[:12] if c.low < c.high}
+    grids = {name: np.linspace(*c.finite_bounds, 41) for name, c in list(model.controls.items())[:12] if c.low < c.high}
     points = [case for _, case in cases] + [{name: x} for name, grid in grids.items() for x in grid]
     if not points:
         return {}
@@ -259,7 +259,10 @@ def _formulas(model: Model, held: Values, seconds: float, notes: list[str]) -> d
     if len(epidemic_of(model).infected) > _MOST_INFECTED:
         notes.append(f"R0 is given as a number only, since there are over {_MOST_INFECTED} infected states.")
         return {}
-    inside = {name: c.low + (c.high - c.low) * (0.3 + 0.4 / i) for i, (name, c) in enumerate(model.controls.items(), 2)}
+    inside = {
+        name: float(np.interp(0.3 + 0.4 / i, [0, 1], c.finite_bounds))
+        for i, (name, c) in enumerate(model.controls.items(), 2)
+    }
     cases = {"R0_formula": (held, False), **({"controlled_R0_formula": (inside, True)} if inside else {})}
     found: dict[str, str] = {}
     for case, formula in deadline.yielded_within(seconds, "ocp.analysis.r0_formula", "r0_formulas", model, cases):
@@ -278,7 +281,7 @@ def _holds(model: Model, formula: str, controls: Values) -> bool:
         generation = next_generation(model, values)
     except Undefined:
         return not controls
-    value = evaluate([parse(formula)], generation.rest.at(model, values))[0]
+    value = evaluate([model.parse(formula)], generation.rest.at(model, values))[0]
     return (bool(generation.trouble) and not controls) or math.isclose(value, generation.R0[0], rel_tol=1e-7)
 
 

@@ -5,16 +5,14 @@ entry is its initial value.
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from functools import lru_cache
 from graphlib import TopologicalSorter
 from typing import Any
 
 import numpy as np
 
 from ocp.formulas.calculus import gradient, sparse_jacobian
-from ocp.formulas.expression import ZERO, Expr, fold, names, node, number, substitute
+from ocp.formulas.expression import ZERO, Expr, fold, names, node, number
 from ocp.formulas.numeric import Array, compiled, evaluate, stacked
-from ocp.formulas.parser import normal_name, parse
 from ocp.model.model import Model
 
 Values = Mapping[str, Any]
@@ -34,24 +32,9 @@ def settings(model: Model, changes: Values | None = None) -> dict[str, Any]:
     return values
 
 
-@lru_cache(maxsize=16)
 def implied_formulas(model: Model) -> dict[str, Expr]:
     """The horizon and each control's value when off, which a file may give as formulas in its parameters."""
-    data = model.to_dict()
-    definitions = {name: formula.expr for name, formula in model.definitions.items()}
-
-    def formula(raw: object) -> Expr:
-        return substitute([parse(str(raw))], definitions)[0]
-
-    def off(raw: Any) -> Expr:
-        entry = raw if isinstance(raw, dict) else {"bounds": raw}
-        low, high = map(formula, entry["bounds"])
-        return formula(entry["off"]) if "off" in entry else node("min", node("max", ZERO, low), high)
-
-    end = data["horizon"]
-    if isinstance(end, dict):
-        end = end["value"] if "value" in end else end["bounds"][1]
-    return {"horizon": formula(end), **{normal_name(name): off(raw) for name, raw in data.get("controls", {}).items()}}
+    return {"horizon": model.horizon.formula, **{name: control.off_formula for name, control in model.controls.items()}}
 
 
 def influences(model: Model, values: Values, held: Collection[str] = ()) -> dict[str, Array]:

@@ -74,7 +74,7 @@ def axis(model: Model, given: Axis) -> tuple[str, tuple[float, float] | None]:
         raise InputError(f"{model.file.origin}: cannot vary '{name}': it is no parameter or control.{hint}")
     if span is None:
         control = model.controls.get(name)
-        span = (control.low, control.high) if control else quantities[name].range
+        span = control.finite_bounds if control else quantities[name].range
         return name, span if span and span[0] < span[1] else None
     try:
         low, high = map(float, span)
@@ -131,7 +131,9 @@ def _around(model: Model, held: Values, name: str) -> tuple[float, float]:
 def constant_settings(model: Model) -> list[tuple[str, dict[str, float]]]:
     """Labelled values of the controls: each at its furthest from off, all of them so, and the constant policies."""
     controls = model.controls.items()
-    full = {name: c.high if c.high - c.off >= c.off - c.low else c.low for name, c in controls if c.low < c.high}
+    full = {
+        name: max(c.finite_bounds[::-1], key=lambda end: abs(end - c.off)) for name, c in controls if c.low < c.high
+    }
     found = [(f"{name} = {value:g}", {name: value}) for name, value in full.items()]
     found += [("all of these", full)] if len(full) > 1 else []
     for name, policy in model.policies.items():

@@ -8,6 +8,7 @@ import numpy as np
 from ocp.analysis.dynamics import without
 from ocp.formulas.expression import Expr, fold, names, terms
 from ocp.formulas.functions import SMOOTH
+from ocp.formulas.lookup import Lookup
 from ocp.formulas.numeric import UFUNCS, evaluate
 from ocp.model.model import Model
 
@@ -48,7 +49,7 @@ def _sampled(model: Model, state: str, rate: Expr, ranges: dict[str, Interval]) 
     spread, largest = np.linspace(0, 1, _POINTS), max(abs(q.value) for q in model.states.values()) or 1.0
     points = {}
     for name in sorted(names(rate) - model.parameters.keys()):
-        low, high = ranges[name]
+        low, high = model.controls[name].finite_bounds if name in model.controls else ranges[name]
         if name in model.states:
             centre = np.where(random.random(_POINTS) < spread, largest, abs(model.states[name].value))
             points[name] = centre * 10 ** (spread * random.uniform(-6, 3, _POINTS))
@@ -77,6 +78,8 @@ def enclosure(expr: Expr, ranges: dict[str, Interval]) -> Interval:
 
 def _operation(op: str, a: Interval, b: Interval) -> Interval:
     function = UFUNCS[op]
+    if isinstance(op, Lookup) and not op.rise:
+        return op.levels.min(), op.levels.max()
     match op:
         case "add" | "min" | "max":
             return function(a[0], b[0]), function(a[1], b[1])
@@ -100,7 +103,7 @@ def _operation(op: str, a: Interval, b: Interval) -> Interval:
             return max(a[0], -a[1], 0.0), max(-a[0], a[1])
         case "sqrt" | "log":
             return function(max(a[0], 0.0)), function(a[1])
-        case name if name == "sign" or (name in SMOOTH and SMOOTH[name].rising):
+        case name if name in ("sign", "step") or (name in SMOOTH and SMOOTH[name].rising):
             return function(a[0]), function(a[1])
         case "sin" | "cos":
             return (function(a[0]),) * 2 if a[0] == a[1] else (-1.0, 1.0)

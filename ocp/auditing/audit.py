@@ -11,6 +11,7 @@ from ocp.auditing.derivation import Derivation, derive
 from ocp.auditing.typesetting import conditions_in_latex
 from ocp.errors import InputError
 from ocp.formulas.expression import ZERO, names
+from ocp.formulas.printing import text
 from ocp.model.conditions import stated_conditions, zero_costates
 from ocp.model.files import load
 from ocp.model.model import Model
@@ -131,7 +132,7 @@ def audit(
     ]
     idle = {costate(name) for name in zero_costates(model)}
     pairs = {
-        index: (c.formula.text, right, sorted(idle - names(c.formula.expr)))
+        index: (text(c.formula.written), right, sorted(idle - names(c.formula.expr)))
         for index, ((_, c), right) in enumerate(zip(stated, expected, strict=True))
         if right
         and not c.correct

@@ -1,5 +1,6 @@
 """The derived conditions as text that a model file accepts. SymPy's forms are kept only if they pass the check."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -70,7 +71,8 @@ def derive(model: Model, current_value: bool, seconds: float) -> Derivation:
         slope = raw["slope", u]
         if derivative(slope, u) is ZERO:
             share = (ONE - node("sign", _parsed(offers["slope", u], slope))) / 2
-            kind, formula = "bang-bang", _written(number(control.low) + number(control.high - control.low) * share)
+            at_bound = number(control.low) + number(control.high - control.low) * share
+            kind, formula = "bang-bang", _written(at_bound) if math.isfinite(control.high - control.low) else None
         elif ("law", u) in passed:
             kind, formula = "explicit", passed["law", u]
         else:

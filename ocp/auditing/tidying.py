@@ -11,7 +11,6 @@ import sympy
 from ocp.auditing.pontryagin import conditions, with_controls_in_view
 from ocp.formulas.algebra import FAILURES, cbrt, from_sympy, to_sympy, variable
 from ocp.formulas.expression import ZERO, Expr, names, node, total
-from ocp.formulas.parser import parse
 from ocp.formulas.printing import size, text
 from ocp.model.model import Model
 from ocp.model.parts import costate
@@ -43,7 +42,7 @@ def differences(model: Model, pairs: Mapping[Any, tuple[str, str, Sequence[str]]
     tidy = _Tidier(model)
     for key, (stated, right, zeros) in pairs.items():
         with contextlib.suppress(*FAILURES):
-            gap = to_sympy(with_controls_in_view(model, parse(stated) - parse(right)))
+            gap = to_sympy(with_controls_in_view(model, model.parse(stated) - model.parse(right)))
             yield key, text(tidy(gap.xreplace({variable(name): 0 for name in zeros})))
 
 

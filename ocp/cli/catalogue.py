@@ -12,7 +12,7 @@ import click
 from ocp.cli import options
 from ocp.cli.progress import note
 from ocp.errors import InputError
-from ocp.model.bundle import bundled
+from ocp.model.bundle import bundled, examples
 
 if TYPE_CHECKING:
     from ocp.model.model import Model
@@ -26,18 +26,21 @@ def list_(as_json: bool) -> None:
     """List the models that come with ocp."""
     import tomllib
 
-    models = []
-    for name, path in bundled().items():
+    models, worked = list[dict](), list[dict]()
+    for name, path in (bundled() | examples()).items():
         data = tomllib.loads(path.read_text(encoding="utf-8"))
         parts = {part: list(data.get(part, ())) for part in ("states", "controls", "policies")}
-        models.append({"name": name, "title": data.get("title", ""), **parts})
+        (worked if name in examples() else models).append({"name": name, "title": data.get("title", ""), **parts})
     if as_json:
-        click.echo(json.dumps({"models": models}, indent=2))
+        click.echo(json.dumps({"models": models, "examples": worked}, indent=2))
         return
-    width = max((len(model["name"]) for model in models), default=0)
+    width = max((len(model["name"]) for model in models + worked), default=0)
     click.echo(click.style(f"{'model':{width}}  states  controls  title", bold=True))
     for model in models:
         click.echo(f"{model['name']:{width}}  {len(model['states']):6}  {len(model['controls']):8}  {model['title']}")
+    click.echo(click.style("\nexample", bold=True))
+    for model in worked:
+        click.echo(f"{model['name']:{width}}  {model['title']}")
 
 
 @click.command(short_help="Start a model file.")

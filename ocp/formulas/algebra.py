@@ -10,6 +10,7 @@ import sympy
 
 from ocp.formulas.expression import ONE, Expr, fold, node, number, symbol
 from ocp.formulas.functions import SMOOTH
+from ocp.formulas.lookup import Lookup
 
 # What SymPy raises for a problem that it cannot do.
 FAILURES = (ArithmeticError, ValueError, TypeError, RuntimeError, sympy.polys.polyerrors.BasePolynomialError)
@@ -22,9 +23,13 @@ class cbrt(sympy.Function):
         return 1 / (3 * self**2)
 
 
+class step(sympy.Function):
+    """1 from zero on, and 0 before. Its argument holds no state or control."""
+
+
 _FUNCTIONS: dict[str, Any] = {
     **{name: getattr(sympy, name, None) or sympy.Function(name) for name in SMOOTH if name != "sqrt"},
-    "cbrt": cbrt, "abs": sympy.Abs, "min": sympy.Min, "max": sympy.Max, "sign": sympy.sign,
+    "step": step, "cbrt": cbrt, "abs": sympy.Abs, "min": sympy.Min, "max": sympy.Max, "sign": sympy.sign,
 }  # fmt: skip
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": operator.truediv, "pow": operator.pow,
@@ -44,6 +49,8 @@ def to_sympy(expr: Expr) -> Any:
             return variable(part.name)
         if part.op == "number":
             return sympy.Rational(repr(part.value))
+        if isinstance(part.op, Lookup):
+            raise ValueError("a series has no formula")
         # SymPy tries to order the arguments of Min and Max, which is slow and fails where one may be complex.
         return _OPERATIONS[part.op](*args, **({"evaluate": False} if part.op in ("min", "max") else {}))
 

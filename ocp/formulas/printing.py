@@ -1,9 +1,10 @@
 """Formulas as text that a model file accepts, and as LaTeX. Both keep the order in which a formula is written."""
 
+import math
 import re
 import unicodedata
 
-from ocp.formulas.expression import Expr, fold
+from ocp.formulas.expression import COMPARISONS, Expr, fold
 
 _SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(5)
 _LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi"
@@ -29,7 +30,20 @@ def text(expr: Expr) -> str:
             case "number":
                 return digits(part.value), _ATOM if part.value >= 0 else _SIGNED
             case "symbol" | "pi":
-                return part.name or "pi", _ATOM
+                return _quoted(part.name or "pi"), _ATOM
+            case "member" | "date":
+                return f"'{part.name}'" if part.op == "member" else part.name, _ATOM
+            case "index":
+                return f"{part.name}[{', '.join(arg[0] for arg in args)}]", _ATOM
+            case "call":
+                return f"{args[1][0]}({args[0][0]})", _ATOM
+            case "sum":
+                clauses = "".join(" for {} in {}".format(*clause.split()) for clause in part.name.split(",") if clause)
+                return f"sum({args[0][0]}{clauses})", _ATOM
+            case "if" if part.args[0].op in COMPARISONS:
+                return f"if({args[0][0][1:-1]}, {args[1][0]}, {args[2][0]})", _ATOM
+            case "<" | "<=" | ">" | ">=":
+                return f"({args[0][0]} {part.op} {args[1][0]})", _ATOM
             case "add" | "sub":
                 return _sum(part.op, args[0][0], args[1], within(args[1], _PRODUCT)), _SUM
             case "neg":
@@ -47,6 +61,13 @@ def text(expr: Expr) -> str:
     return fold([expr], visit)[0][0]
 
 
+def _quoted(name: str) -> str:
+    """A member's name as a formula spells it: S[75+] is S['75+']."""
+    family, _, members = name.removesuffix("]").partition("[")
+    spelled = (m if re.fullmatch(r"[^\W\d]\w*|[1-9][0-9]{0,4}", m) else f"'{m}'" for m in members.split(","))
+    return f"{family}[{','.join(spelled)}]" if members else name
+
+
 def latex(expr: Expr) -> str:
     """For math mode. It needs no package, and holds only ASCII whatever the model's names."""
 
@@ -55,6 +76,8 @@ def latex(expr: Expr) -> str:
 
     def visit(part: Expr, args: list[_Printed]) -> _Printed:
         match part.op:
+            case "number" if math.isinf(part.value):
+                return ("-" if part.value < 0 else "") + r"\infty", _ATOM
             case "number":
                 mantissa, _, power = digits(part.value).partition("e")
                 level = _SIGNED if part.value < 0 else _PRODUCT if power else _ATOM
@@ -87,6 +110,9 @@ def latex(expr: Expr) -> str:
 
 def latex_name(name: str) -> str:
     r"""`beta1` is \beta_{1}, `mu_v` is \mu_{v}, `Sv` is S_{v} and `lambda_I1` is \lambda_{I_{1}}."""
+    family, _, members = name.removesuffix("]").partition("[")
+    if members:
+        return rf"{latex_name(family)}[\mathrm{{{''.join(c if c in ',+-' else _letter(c) for c in members)}}}]"
     if name.startswith("lambda_") and name[7:8].isupper():
         return rf"\lambda_{{{latex_name(name[7:])}}}"
     parts = re.fullmatch(r"([^\W\d_]+)(\d*)((?:_[^\W_]+)*)", name)

@@ -3,9 +3,15 @@
 from pathlib import Path
 
 _HERE = Path(__file__).parent
+# Inside the wheel, or under models/ in a checkout.
+_FOLDER = _HERE / "bundled" if (_HERE / "bundled").is_dir() else _HERE.parents[1] / "models"
 
 
 def bundled() -> dict[str, Path]:
-    """Each bundled model's file by name: inside the wheel, or under models/ in a checkout."""
-    folder = _HERE / "bundled" if (_HERE / "bundled").is_dir() else _HERE.parents[1] / "models"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    """The file of each paper's model, by name."""
+    return {path.stem: path for path in sorted(_FOLDER.glob("*.toml"))}
+
+
+def examples() -> dict[str, Path]:
+    """The worked examples, whose data are invented."""
+    return {path.stem: path for path in sorted(_FOLDER.glob("examples/*.toml"))}

@@ -8,7 +8,7 @@ from typing import Any
 
 from ocp import input_sizes
 from ocp.errors import InputError, brief, suggestion
-from ocp.model.bundle import bundled
+from ocp.model.bundle import bundled, examples
 from ocp.model.model import Model, build
 from ocp.model.source import STRING_OR_COMMENT, Source
 from ocp.tables.text import decode, read_bytes
@@ -31,7 +31,7 @@ def load(model: str | os.PathLike[str] | Model) -> Model:
     """
     if isinstance(model, Model):
         return model
-    path, shipped = Path(model), bundled()
+    path, shipped = Path(model), bundled() | examples()
     origin = str(path)
     if isinstance(model, str) and model in shipped and not os.path.isfile(path):
         path = shipped[model]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ocp.formulas.expression import ONE, TIME, ZERO, Expr, node
 from ocp.formulas.lookup import tabulated
@@ -64,11 +64,12 @@ class Quantity:
 
 @dataclass(frozen=True)
 class Horizon:
-    """The end time. It is optimised where `low < high`."""
+    """The end time. It is optimised where `low < high`. `formula` gives `high` in the parameters."""
 
     low: float
     high: float
     assumed: str = ""
+    formula: Expr = field(default=ZERO, compare=False)
 
     @property
     def free(self) -> bool:
@@ -88,6 +89,7 @@ class Control:
     unit: str = ""
     first: float = -math.inf
     last: float = math.inf
+    off_formula: Expr = field(default=ZERO, compare=False)
 
     @property
     def finite_bounds(self) -> tuple[float, float]:

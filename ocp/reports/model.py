@@ -1,13 +1,13 @@
 """A model as part of a document: its assumed values, equations and values."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ocp.formulas.expression import ZERO
 from ocp.model.model import Model
 from ocp.model.parts import Policy, Quantity
 from ocp.reports.digits import listed, shown
-from ocp.reports.document import Block, Column, Document, Equation, Section, Table, Text
+from ocp.reports.document import Block, Cell, Column, Document, Equation, Section, Table, Text
 
 
 def title_of(model: Model) -> str:
@@ -60,7 +60,7 @@ def model_sections(model: Model) -> list[Section]:
         _quantities("parameters", "Parameters", "value", model.parameters.values()),
         _controls(model),
     ]
-    large = len(model.states) > 30
+    large = len(model.states) > 30 or len(model.parameters) > 100
     return [
         *([Section("Assumed values", [Table("assumed", "Assumed values", columns, assumed)])] if assumed else []),
         Section("Equations", [*about, *_equations(model)], folded=large),
@@ -70,33 +70,51 @@ def model_sections(model: Model) -> list[Section]:
 
 def horizon_sentence(model: Model) -> str:
     span, unit = model.horizon, f" (unit of time: {model.time_unit})" if model.time_unit else ""
+    if model.calendar:
+        unit += f", from {model.calendar.day_of(0)} to {model.calendar.day_of(span.high)}"
     if span.free:
         return f"The horizon is optimised between {shown(span.low, 7)} and {shown(span.high, 7)}{unit}."
     return f"The horizon is {shown(span.high, 7)}{unit}."
 
 
 def policy_summary(policy: Policy) -> str:
-    """For example `u1, u2, u3 = 0.5`: the controls that it optimises, and those that it fixes."""
-    parts = [*policy.optimised, *(f"{name} = {formula.text}" for name, formula in policy.fixed.items())]
-    return ", ".join(parts) if len(parts) <= 8 else f"{', '.join(parts[:3])} and {len(parts) - 3} more"
+    """For example `u1, u2, u3 = 0.5`: the controls that it optimises, and those that it fixes.
+
+    A policy that has a description is summed up by that.
+    """
+    parts = [
+        *(f"{name} (constant)" if name in policy.constant else name for name in policy.optimised),
+        *(f"{name} = {formula.text}" for name, formula in policy.fixed.items()),
+    ]
+    controls = ", ".join(parts) if len(parts) <= 8 else f"{', '.join(parts[:3])} and {len(parts) - 3} more"
+    return policy.description or controls
+
+
+_NOTES = {
+    "burden": "cost, integrated over time",
+    "spending": "cost, integrated over time",
+    "benefit": "integrated over time, and subtracted from the burden",
+    "final": "cost, added at the end",
+    "peak": "cost, added at its highest",
+    "discount": "rate at which costs are discounted",
+}
 
 
 def _equations(model: Model) -> list[Block]:
-    cost = model.cost
-    parts = {
-        "burden": (cost.burden, "cost, integrated over time"),
-        "spending": (cost.spending, "cost, integrated over time"),
-        "final": (cost.final, "cost, added at the end"),
-        "peak": (cost.peak, "cost, added at its highest"),
-        "discount": (cost.discount, "rate at which costs are discounted"),
-    }
-    return [
-        *(Equation(name, formula.written, rate=True) for name, formula in model.equations.items()),
-        *(Equation(name, formula.written) for name, formula in model.definitions.items()),
-        *(Equation(name, part.written, note=note) for name, (part, note) in parts.items() if part.expr is not ZERO),
-        *(Equation(name, f.written, note="outcome, integrated over time") for name, f in model.outcomes.items()),
-        *(Text(f"Constraint {c.name} ({c.kind}): {c.left.text}") for c in model.constraints.values()),
-    ]
+    blocks: list[Block] = [Text(f"Group {name}: {listed(members, 40)}.") for name, members in model.groups.items()]
+    for entry in model.written:
+        note = {"cost": _NOTES.get(entry.name, ""), "outcomes": "outcome, integrated over time"}.get(entry.table, "")
+        note = "; ".join(filter(None, (entry.description, note)))
+        blocks.append(Equation(entry.name, entry.formula, rate=entry.table == "equations", note=note))
+    for name, series in model.series.items():
+        about = ", ".join(filter(None, (series.description, series.unit)))
+        about = about and f" ({about})"
+        course = "lines" if series.between == "linear" else "steps"
+        repeats = f", repeated every {shown(series.repeat, 6)}" if series.repeat else ""
+        span = f"from t = {shown(series.times[0], 6)} to {shown(series.times[-1], 6)}"
+        blocks.append(Text(f"Series {name}{about}: {course} through {len(series.times):,} points {span}{repeats}."))
+    rules = {c.left.key[1]: c for c in model.constraints.values()}
+    return [*blocks, *(Text(f"Constraint {name} ({c.kind}): {c.left.text}") for name, c in rules.items())]
 
 
 def _quantities(name: str, title: str, main: str, quantities: Iterable[Quantity]) -> Table:
@@ -112,7 +130,11 @@ def _quantities(name: str, title: str, main: str, quantities: Iterable[Quantity]
 
 
 def _controls(model: Model) -> Table:
-    rows = [[c.name, c.low, c.high, c.off, c.hold, c.unit, c.description] for c in model.controls.values()]
-    keys = ("name", "low", "high", "off", "hold", "unit", "description")
+    rows: list[list[Cell]] = []
+    for c in model.controls.values():
+        bounds = [end if math.isfinite(end) else str(end) for end in (c.low, c.high)]
+        window = [time if math.isfinite(time) else None for time in (c.first, c.last)]
+        rows.append([c.name, *bounds, c.off, c.hold, *window, c.unit, c.description])
+    keys = ("name", "low", "high", "off", "hold", "from", "until", "unit", "description")
     columns = [Column(key, digits=7, shown=i < 4 or any(row[i] for row in rows)) for i, key in enumerate(keys)]
     return Table("", "Controls", columns, rows)

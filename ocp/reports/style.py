@@ -6,7 +6,7 @@ import contextlib
 import math
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -135,14 +135,41 @@ def time_label(model: Model) -> str:
     return label(f"time ({model.time_unit})", lines=1) if model.time_unit else "time"
 
 
-def title(axes: Axes, model: Model, name: str, prefix: str = "") -> None:
+def by_family(model: Model, names: Iterable[str]) -> list[str]:
+    """The names, with all members of one family as its bare name."""
+    return list(dict.fromkeys(name.partition("[")[0] if model.groups else name for name in names))
+
+
+def member_of(name: str) -> str:
+    return name.partition("[")[2].removesuffix("]")
+
+
+def title(axes: Axes, model: Model, name: str, prefix: str = "", shown_as: str = "") -> None:
     """Head a panel with a name and its meaning. The unit goes on the axis, where no long description cuts it off."""
     entry: Any = model.states.get(name) or model.controls[name]
     columns = axes.get_gridspec().ncols  # type: ignore[union-attr]
-    text = prefix + name + (f": {entry.description}" if entry.description else "")
+    text = prefix + (shown_as or name) + (f": {entry.description}" if entry.description else "")
     axes.set_title(label(text, {1: 80, 2: 52, 3: 31}.get(columns, 21)))
     if entry.unit:
         axes.set_ylabel(label(entry.unit, 26, 1))
+
+
+def label_times(panels: Sequence[Axes], model: Model) -> None:
+    """The horizontal axes show the time, as dates if the model has a start."""
+    calendar = model.calendar
+    label_bottom(panels, "date" if calendar else time_label(model))
+    for axes in panels if calendar else ():
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, num2date
+
+        assert calendar
+        first, last = axes.get_xlim()
+        locator = AutoDateLocator(minticks=2, maxticks=8 if len(panels) == 1 else 5)
+        ticks = locator.tick_values(calendar.moment_of(first), calendar.moment_of(last))
+        times = [calendar.time_of(num2date(tick)) for tick in ticks]
+        formatter = ConciseDateFormatter(locator, formats=["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"], usetex=False)
+        formatter.zero_formats = ["", "%b %Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+        axes.set_xticks(times, formatter.format_ticks(ticks))
+        axes.set_xlim(first, last)
 
 
 def label_bottom(panels: Sequence[Axes], text: str) -> None:

@@ -48,7 +48,12 @@ def conclusion(inquiry: Inquiry) -> Solution:
         )
     swept, sweep_course = inquiry.sweep_outcome.swept, None
     if swept and swept.arrived and evidence.independent:
-        control_gap, costate_gap = _gaps(problem, extremal, swept.extremal, optimum.size)
+        control_gap, costate_gap = _gaps(
+            problem,
+            replace(extremal, schedule=optimum.replay.course.schedule),
+            replace(swept.extremal, schedule=swept.replay.course.schedule),
+            optimum.size,
+        )
         checks = replace(
             checks,
             sweep_cost=swept.cost,

@@ -33,6 +33,11 @@ def _simulated(model: Model, name: str, schedule: Schedule, notes: list[str]) ->
             starts, ends = (
                 times[np.diff(levels) != 0] / control.hold for times in (schedule.times[:-1], schedule.times[1:])
             )
-            if np.any((starts != ends) | (np.abs(starts - starts.round()) > 1e-6)):
+            at_window = np.isclose(starts[:, None] * control.hold, [control.first, control.last]).any(axis=1)
+            if np.any((starts != ends) | ((np.abs(starts - starts.round()) > 1e-6) & ~at_window)):
                 faults.append(f"{control.name} changes more often than its hold of {control.hold:g} allows")
+        middles, used = (schedule.times[:-1] + schedule.times[1:]) / 2, levels != control.off
+        closed = ((middles < control.first) | (middles > control.last)) & (np.diff(schedule.times) > 0)
+        for time in schedule.times[:-1][closed & (used[:-1] | used[1:])][:1]:
+            faults.append(f"{control.name} is used at t = {time:g}, which its `from` or `until` rules out")
     return answer(model, name, "simulated", played, [*notes, *(f"Under these controls {fault}." for fault in faults)])

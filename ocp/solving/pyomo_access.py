@@ -20,15 +20,16 @@ from ocp.model.model import Model
 from ocp.optimality import kinks
 from ocp.optimality.extremal import element_times
 from ocp.optimality.layout import breaks, layout
-from ocp.optimality.problem import Problem, formulate
+from ocp.optimality.problem import Problem, formulate, stepwise_signals
 from ocp.optimality.refinement.loop import starting_mesh
 from ocp.optimality.refinement.mesh import remeshed
 from ocp.optimality.start import Start, survey
-from ocp.simulation.breaks import merged
+from ocp.simulation.breaks import merged, time_breaks
 from ocp.simulation.policies import with_formulas
 from ocp.solving.fixed import given_schedule
 from ocp.solving.options import check_elements
 from ocp.solving.solution import Solution
+from ocp.solving.unbounded import with_first_box
 
 # No refinement follows, so the mesh is this many times finer than a first one.
 DENSITY = 3
@@ -60,6 +61,7 @@ def to_pyomo(
     if model.horizon.free and (real_time or len(breaks(problem, problem.latest)) > 2):
         obstacle = "real time" if real_time else "held controls or kinks in time"
         raise InputError(f"One Pyomo model cannot have both a free horizon and {obstacle}. Fix the horizon.")
+    problem = with_first_box(problem)
     surveyed = survey(problem)
     start = surveyed.runs[0]
     size = surveyed.cost_scale.size(problem, start.samples, start.cost)
@@ -70,6 +72,13 @@ def to_pyomo(
     exposure = Exposure(derived, tuple(edges.tolist()) if real_time else None)
     built = Transcription(problem.form, layout(problem, edges, steps=real_time), exposure=exposure)
     built.load(problem, edges, start, scales_of(problem, surveyed.runs).fitted(start.states, size))
+    for (name, _), level in built.pyomo.u.items():
+        control = model.controls[name]
+        if name in problem.policy.optimised:
+            level.bounds = (
+                None if math.isinf(control.low) else level.lb,
+                None if math.isinf(control.high) else level.ub,
+            )
     add_views(built.pyomo, problem, built.layout, real_time)
     built.pyomo.transcription = built
     return built.pyomo
@@ -87,10 +96,10 @@ def from_pyomo(problem: Any) -> Solution:
     original = built.problem.model
     changes = changed_values(built.pyomo, original)
     model = original.with_values(changes) if changes else original
-    if (model.horizon, dict(model.controls)) != (original.horizon, dict(original.controls)):
+    if _fixed_parts(model, built.problem.policy.name) != _fixed_parts(original, built.problem.policy.name):
         raise InputError(
-            f"With {', '.join(changes)} changed, the horizon or a control's bounds or hold change too, and the Pyomo "
-            "model cannot follow that. Call to_pyomo(model.with_values(...))."
+            f"With {', '.join(changes)} changed, the horizon, a control's bounds or hold, or the time of a jump "
+            "moves, and the Pyomo model cannot follow that. Call to_pyomo(model.with_values(...))."
         )
     policy = model.policy(built.problem.policy.name)
     solution = given_schedule(model, with_formulas(model, policy, built.read().schedule))
@@ -99,6 +108,12 @@ def from_pyomo(problem: Any) -> Solution:
         return solution
     note = f"The Pyomo model's own cost is {own:.7g}. It is not solved for these values, or needs more elements."
     return replace(solution, notes=(*solution.notes, note))
+
+
+def _fixed_parts(model: Model, policy: str) -> tuple[object, ...]:
+    problem = formulate(model, model.policy(policy))
+    jumps = time_breaks(list(stepwise_signals(problem.form)[0].values()), model, problem.latest)
+    return model.horizon, dict(model.controls), problem.low.tolist(), jumps.tolist()
 
 
 def _round_mesh(problem: Problem, start: Start, elements: int | None) -> Array:

@@ -88,16 +88,21 @@ def _optimised(problem: Problem, options: Options, method: str, start: Solution 
     from ocp.solving.fixed import fixed_policy
     from ocp.solving.inquiry import Inquiry
     from ocp.solving.sweeping import by_sweep
+    from ocp.solving.unbounded import is_unbounded, without_a_box
 
     problem = without_useless_controls(problem)
     if not problem.free and not problem.model.horizon.free:
         return fixed_policy(problem)
     check_initial_state(problem)
-    if method == "sweep":
-        return by_sweep(problem, options)
-    inquiry = Inquiry(problem, options)
-    inquiry.run(start._iterate if start and _same_shape(start.model, problem) else None)
-    return conclusion(inquiry)
+
+    def in_box(boxed: Problem) -> Solution:
+        if method == "sweep":
+            return by_sweep(boxed, options)
+        inquiry = Inquiry(boxed, options)
+        inquiry.run(start._iterate if start and _same_shape(start.model, boxed) else None)
+        return conclusion(inquiry)
+
+    return without_a_box(problem, in_box) if is_unbounded(problem) else in_box(problem)
 
 
 def simulate(

@@ -14,7 +14,7 @@ from ocp.solving.solution import Alternative
 SAME_STRATEGY = 0.2
 # A control is on while it is beyond this share of its highest level, and unused below this share of its range.
 ON, UNUSED = 0.1, 1e-3
-MOST_SPELLS = 3
+MOST_SPELLS, MOST_PARTS = 3, 6
 _SHARES = (np.arange(1000) + 0.5) / 1000
 
 
@@ -54,7 +54,7 @@ def summary(problem: Problem, schedule: Schedule) -> str:
         parts.append(f"{name} is on {when}, at up to {highest:.2g}")
     if problem.earliest < problem.latest:
         parts.append(f"it ends at t = {schedule.end:.3g}")
-    return "; ".join(parts)
+    return "; ".join(parts) if len(parts) <= MOST_PARTS else f"{'; '.join(parts[:MOST_PARTS])}; and so on"
 
 
 def _use(problem: Problem, schedule: Schedule) -> Array:

@@ -66,7 +66,7 @@ def test_formula_has_its_textbook_value(text, value):
         ("2x", "operator is missing"), ("x(1 - y)", r"x\*"), ("ln(x)", "Write log"), ("0,5", "with a point"),
         ("__import__('os').system('true')", "expected a number"), ("x.real", "unexpected"),
         ("x if y else 1", "operator"),
-        ("", "the end"), ("(x", "expected '\\)'"), ("exp(x, y)", "one argument"), ("x < 1", "put a condition in brackets"),
+        ("", "the end"), ("(x", "expected '\\)'"), ("exp(x, y)", "one argument"), ("x < 1", "in brackets"),
         ("x+" * 60_000 + "x", "longer than"),
     ],
     ids=lambda text: text[:16],

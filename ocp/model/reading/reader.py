@@ -9,8 +9,8 @@ from typing import Any
 
 from ocp import input_sizes
 from ocp.errors import brief
-from ocp.formulas.expression import TIME, Expr, names
-from ocp.formulas.parser import NAME, normal_name, parse_relation
+from ocp.formulas.expression import TIME, ZERO, Expr, names, node, number
+from ocp.formulas.parser import DATE, NAME, normal_name, parse_relation
 from ocp.model.calendar import Calendar, days_in
 from ocp.model.parts import (
     Constraint,
@@ -211,7 +211,14 @@ def _horizon(scope: Scope, raw: object) -> Horizon:
     low, high = scope.interval(key, entry["bounds"], scope.time) if free else [scope.time(key, entry["value"])] * 2
     if low < 0 or high <= 0:
         raise scope.source.error(key, f"the horizon must be positive, not {low:g}.")
-    return Horizon(low, high, **_texts(scope, key, entry, "assumed"))
+    end = _formula_of(scope, key, entry["bounds"][1] if free else entry["value"], high)
+    return Horizon(low, high, formula=end, **_texts(scope, key, entry, "assumed"))
+
+
+def _formula_of(scope: Scope, key: Key, raw: object, value: float) -> Expr:
+    """A constant's formula in the parameters, so that a sensitivity analysis can follow them."""
+    named = isinstance(raw, str) and math.isfinite(value) and not DATE.match(raw.strip())
+    return scope.formula(key, raw, CONSTANT).expr if named else number(value)
 
 
 def _control(scope: Scope, name: str, key: Key, raw: object, horizon: Horizon) -> Control:
@@ -224,12 +231,24 @@ def _control(scope: Scope, name: str, key: Key, raw: object, horizon: Horizon) -
     if hold is not None and hold * input_sizes.HOLD_PERIODS < horizon.high:
         message = f"hold must be positive and give at most {input_sizes.HOLD_PERIODS:,} periods, but it is {hold:g}."
         raise scope.source.error((*key, "hold"), message)
+    lower, upper = (_formula_of(scope, key, *end) for end in zip(entry["bounds"], (low, high), strict=True))
+    unused = (
+        _formula_of(scope, key, entry["off"], off) if "off" in entry else node("min", node("max", ZERO, lower), upper)
+    )
     first = scope.time((*key, "from"), entry["from"]) if "from" in entry else -math.inf
     last = scope.time((*key, "until"), entry["until"]) if "until" in entry else math.inf
     if first > last:
         raise scope.source.error(key, f"`from` is at t = {first:g}, which is after `until` at t = {last:g}.")
     return Control(
-        name, low, high, off, hold, first=first, last=last, **_texts(scope, key, entry, "description", "unit")
+        name,
+        low,
+        high,
+        off,
+        hold,
+        first=first,
+        last=last,
+        off_formula=unused,
+        **_texts(scope, key, entry, "description", "unit"),
     )
 
 

@@ -193,11 +193,11 @@ class Scope:
             return raw
         return self.value(self.formula(key, raw, ()))
 
-    def time(self, key: Key, raw: object) -> float:
-        """A constant, or a date."""
+    def time(self, key: Key, raw: object, *, fixed: bool = False) -> float:
+        """A date, or else a constant, which names no parameter if it is `fixed`."""
         text = raw.isoformat() if isinstance(raw, datetime.date) else raw
         if not isinstance(text, str) or not re.fullmatch(rf"{DATE.pattern}([T ][0-9][-+:.0-9Z]*)?", text.strip()):
-            return raw if type(raw) is float and math.isfinite(raw) else self.constant(key, raw)
+            return self.fixed_number(key, raw) if fixed else self.constant(key, raw)
         with self.blaming(key, text):
             return self._time_of_date(text.strip())
 

@@ -19,12 +19,12 @@ def read_series(scope: Scope, key: Key, raw: object, end: float) -> Series:
     given = entry.get("times"), entry.get("values")
     if not (isinstance(given[0], list) and isinstance(given[1], list) and 0 < len(given[0]) == len(given[1])):
         raise source.error(key, "give a file, or the lists `times` and `values` with one value for each time.")
-    repeat = scope.constant((*key, "repeat"), entry["repeat"]) if "repeat" in entry else None
+    repeat = scope.fixed_number((*key, "repeat"), entry["repeat"]) if "repeat" in entry else None
     if repeat is not None and repeat <= 0:
         raise source.error((*key, "repeat"), f"expected a positive length of time but got {brief(entry['repeat'])}.")
     if len(given[0]) * max(end / (repeat or end), 1) > input_sizes.SERIES_POINTS:
         raise source.error(key, f"with its repeats, this has more than {input_sizes.SERIES_POINTS:,} points.")
-    times = [scope.time((*key, "times"), time) for time in given[0]]
+    times = [scope.time((*key, "times"), time, fixed=True) for time in given[0]]
     values = [scope.fixed_number((*key, "values"), value) for value in given[1]]
     for before, after in pairwise(times):
         if after <= before:

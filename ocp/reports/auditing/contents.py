@@ -133,7 +133,9 @@ def _controls(cost: MisprintCost, figure: Figure) -> None:
             axes.plot(course.times, course.controls[row], color=colour, linestyle=dashes)[0]
             for course, colour, dashes in zip(courses, (COLOURS[0], COLOURS[3]), ("-", "--"), strict=True)
         ]
-        margin = 0.04 * (model.controls[name].high - model.controls[name].low) or 1
+        low, high = model.controls[name].low, model.controls[name].high
+        margin = 0.04 * (high - low) or 1
         axes.set(title=label(meaning(model, name)), xlabel=time_label(model))
-        axes.set_ylim(model.controls[name].low - margin, model.controls[name].high + margin)
+        if margin < float("inf"):
+            axes.set_ylim(low - margin, high + margin)
     legend(figure, lines, ["optimal", "from the printed formulas"])

@@ -9,7 +9,7 @@ from ocp.reports.comparison import figures
 from ocp.reports.digits import listed, shown
 from ocp.reports.document import Block, Column, Document, Section, Table, Text, describe
 from ocp.reports.model import policy_summary, title_of
-from ocp.reports.solution import courses, evidence, strategies
+from ocp.reports.solution import courses, evidence, groups, strategies
 from ocp.reports.solution.contents import curve_of, money
 from ocp.solving.solution import Solution
 from ocp.studies.comparison.result import Comparison
@@ -178,7 +178,12 @@ def _shapley(comparison: Comparison) -> list[Block]:
     model, whole = comparison.model, sum(comparison.shapley.values())
     noise = 1e-7 * abs(comparison.solutions["none"].cost or 0.0)
     rows = [
-        [name, value, 100 * value / whole if whole > 100 * noise else None, model.controls[name].description]
+        [
+            name,
+            value,
+            100 * value / whole if whole > 100 * noise else None,
+            model.controls[model.members(name, model.controls)[0]].description,
+        ]
         for name, value in sorted(comparison.shapley.items(), key=lambda entry: -entry[1])
     ]
     columns = [Column("control"), Column("shapley", "Shapley value", model.cost_unit, 5, noise=noise)]
@@ -206,4 +211,5 @@ def _peaks(comparison: Comparison, solved: list[Solution]) -> Table:
 def _policy(solution: Solution, every: float | None) -> Section:
     controls = evidence.used_controls(solution)
     sampled = [evidence.sampled_table(solution, controls, every)] if every is not None and controls else []
-    return Section(solution.policy, [*sampled, evidence.trajectory_table(solution)], folder=solution.policy)
+    by_group = groups.by_group(solution, controls) if controls else []
+    return Section(solution.policy, [*sampled, *by_group, evidence.trajectory_table(solution)], folder=solution.policy)

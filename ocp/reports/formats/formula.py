@@ -15,6 +15,8 @@ LONGEST = 20_000
 
 _TOO_LONG = "(too long to show)"
 
+_RELATIONS = {"<": "&lt;", "<=": "≤", ">": "&gt;", ">=": "≥"}
+
 Typeset = tuple[str, int]
 
 
@@ -53,6 +55,18 @@ def _mathml(expr: Expr) -> Typeset:
                 return f"<mn>{mantissa}</mn>{power}", SUM if node.value < 0 else PRODUCT if exponent else ATOM
             case "symbol" | "pi":
                 return _name(node.name or "pi"), ATOM
+            case "member" | "date":
+                return f"<mtext>{html.escape(printable(node.name))}</mtext>", ATOM
+            case "index":
+                return f"<msub>{_name(node.name)}<mrow>{'<mo>,</mo>'.join(rows)}</mrow></msub>", ATOM
+            case "call":
+                return f"{args[1][0]}{_bracketed((args[0][0], SUM), ATOM)}", POWER
+            case "sum":
+                over = ", ".join(" ∈ ".join(clause.split()) for clause in node.name.split(","))
+                sign = f"<munder><mo>∑</mo><mtext>{html.escape(over)}</mtext></munder>"
+                return f"{sign}{_bracketed(args[0], ATOM)}", PRODUCT
+            case "<" | "<=" | ">" | ">=":
+                return f"{args[0][0]}<mo>{_RELATIONS[node.op]}</mo>{args[1][0]}", SUM
             case "add" | "sub":
                 return f"{args[0][0]}<mo>{'+' if node.op == 'add' else '−'}</mo>{_bracketed(args[1], PRODUCT)}", SUM
             case "neg":
@@ -76,7 +90,7 @@ def _mathml(expr: Expr) -> Typeset:
 
 def _signed_product(expr: Expr) -> bool:
     """Whether it may open a product without brackets, as in -a*b."""
-    return expr.op not in ("add", "sub")
+    return expr.op not in ("add", "sub", *_RELATIONS)
 
 
 def _bracketed(part: Typeset, least: int) -> str:
@@ -85,6 +99,8 @@ def _bracketed(part: Typeset, least: int) -> str:
 
 def _name(name: str) -> str:
     """`beta1` and `mu_v` as Greek letters with subscripts. Other names stay whole, so that no two look alike."""
+    if member := re.fullmatch(r"(\w+)\s*\[(.+)\]", name):
+        return f"<msub>{_name(member[1])}<mtext>{html.escape(printable(member[2]))}</mtext></msub>"
     found = re.fullmatch(r"([^\W\d_]+)(?:(\d+)|_([^\W\d]\w*))?", name)
     if not found:
         return f"<mtext>{html.escape(printable(name))}</mtext>"

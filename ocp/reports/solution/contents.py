@@ -7,7 +7,7 @@ from ocp.reports import style
 from ocp.reports.digits import listed, shown
 from ocp.reports.document import Block, Cell, Column, Document, Section, Table, Text, describe
 from ocp.reports.model import title_of
-from ocp.reports.solution import courses, evidence, strategies
+from ocp.reports.solution import courses, evidence, groups, strategies
 from ocp.solving.solution import Solution
 
 
@@ -34,6 +34,7 @@ def _describe(solution: Solution, every: float | None = None) -> Document:
         proof.append(courses.agreement_chart(model, [(curve, solution.sweep_course)]))
     sections = [
         Section("Results", results),
+        Section("By group", groups.by_group(solution, controls), terminal=False),
         Section("Over time", [*figures, _states(solution), evidence.trajectory_table(solution)], terminal=False),
         Section("Other strategies", strategies.alternatives(solution)),
         Section("Evidence", [] if simulated else proof, terminal=False),
@@ -67,6 +68,7 @@ def _answer(solution: Solution) -> list[str | Text]:
         found.append(f"The best end time is {shown(solution.horizon, 6)}.")
     if names := evidence.broken(solution):
         found.append(Text(f"These controls break the constraint{'s' * (len(names) > 1)} {listed(names)}.", True))
+    found += groups.order_sentences(solution, evidence.used_controls(solution))
     return [*found, *strategies.alternatives_sentence(solution), *solution.notes]
 
 
@@ -74,7 +76,13 @@ def _totals(solution: Solution) -> Table:
     model, unit = solution.model, solution.model.cost_unit
     parts = [name for name in ("burden", "spending", "final", "peak") if getattr(model.cost, name).expr is not ZERO]
     rows: list[list[Cell]] = [[name, getattr(solution, name), unit] for name in ("cost", *parts)]
-    rows += [[name, value, ""] for name, value in solution.outcomes.items()]
+    for family in style.by_family(model, model.outcomes):
+        members = model.members(family, model.outcomes)
+        if members != [family]:
+            rows.append(
+                [f"sum({family})", sum(solution.outcomes[name] for name in members), model.outcomes[members[0]].unit]
+            )
+        rows += [[name, solution.outcomes[name], model.outcomes[name].unit] for name in members]
     rows.append(["horizon", solution.horizon, model.time_unit])
     columns = [Column("quantity"), Column("value", digits=7), Column("unit", shown=any(row[2] for row in rows))]
     return Table("summary", "Totals", columns, rows)

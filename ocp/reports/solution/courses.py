@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 # A large model's figures show this many pages of panels. trajectory.csv has everything.
 PAGES = 2
+SEPARATE_CONTROLS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +36,14 @@ class Curve:
 
 
 def state_charts(model: Model, curves: Sequence[Curve]) -> list[Chart]:
-    infected = model.epidemic.infected if model.epidemic else ()
-    names = list(model.states)
+    infected = style.by_family(model, model.epidemic.infected if model.epidemic else ())
+    names = style.by_family(model, model.states)
     chosen = sorted(sorted(names, key=lambda name: name not in infected)[: PAGES * style.PANELS], key=names.index)
     return _paged("states", "The states over time", chosen, len(names), partial(_draw_states, model, curves))
 
 
 def control_charts(model: Model, curves: Sequence[Curve], name: str = "controls", caption: str = "") -> list[Chart]:
-    used = [control for control in model.controls if any(control in curve.controls for curve in curves)]
+    used = _controls_drawn(model, curves)
     caption = caption or "The controls over time" + (", under each policy that uses them" if len(curves) > 1 else "")
     return _paged(name, caption, used[: PAGES * style.PANELS], len(used), partial(_draw_controls, model, curves))
 
@@ -54,9 +55,9 @@ def cost_chart(model: Model, curves: Sequence[Curve]) -> Chart:
 
 def overview_chart(model: Model, curves: Sequence[Curve]) -> Chart:
     """The controls and the states that matter most, in one figure."""
-    controls = [name for name in model.controls if any(name in curve.controls for curve in curves)][:6]
-    infected = model.epidemic.infected if model.epidemic else ()
-    names = list(model.states)
+    controls = _controls_drawn(model, curves)[:6]
+    infected = style.by_family(model, model.epidemic.infected if model.epidemic else ())
+    names = style.by_family(model, model.states)
     states = sorted(sorted(names, key=lambda name: name not in infected)[: 9 - len(controls)], key=names.index)
 
     def draw(figure: Figure) -> None:
@@ -71,16 +72,16 @@ def overview_chart(model: Model, curves: Sequence[Curve]) -> Chart:
 def agreement_chart(model: Model, pairs: Sequence[tuple[Curve, Course]]) -> Chart:
     """Each curve's controls, with the sweep's as dots on top."""
     curves = [curve for curve, _ in pairs]
-    names = [name for name in model.controls if any(name in curve.controls for curve in curves)][: style.PANELS]
+    names = _controls_drawn(model, curves)[: style.PANELS]
 
     def draw(figure: Figure) -> None:
         panels = style.panels(figure, len(names))
         for axes, name in zip(panels, names, strict=True):
             _control_panel(axes, model, curves, name)
             for index, (curve, sweep) in enumerate(pairs):
-                if name in curve.controls:
+                if model.members(name, curve.controls):
                     times = (np.arange(16) + (index + 0.5) / len(pairs)) / 16 * sweep.times[-1]
-                    values = sweep.schedule.at(times)[list(model.controls).index(name)]
+                    values = sweep.schedule.at(times)[_rows(model, name, model.controls)].mean(axis=0)
                     axes.plot(times, values, "o", markersize=4.5, markerfacecolor="none", color=curve.style["color"])
         _finish(figure, panels, model, curves, "lines: collocation; circles: sweep")
 
@@ -112,15 +113,29 @@ def _draw_controls(model: Model, curves: Sequence[Curve], names: Sequence[str], 
     panels = style.panels(figure, len(names))
     for axes, name in zip(panels, names, strict=True):
         _control_panel(axes, model, curves, name)
-    _finish(figure, panels, model, [curve for curve in curves if set(curve.controls) & set(names)])
+    _finish(
+        figure, panels, model, [curve for curve in curves if any(model.members(name, curve.controls) for name in names)]
+    )
 
 
 def _state_panel(axes: Axes, model: Model, curves: Sequence[Curve], name: str) -> None:
-    row = list(model.states).index(name)
+    members = model.members(name, model.states)
     for curve in curves:
-        axes.plot(curve.course.times, curve.course.states[row], **curve.style)
+        axes.plot(curve.course.times, curve.course.states[_rows(model, name, model.states)].sum(axis=0), **curve.style)
     _draw_limits(axes, model, name, max(curve.course.times[-1] for curve in curves))
-    style.title(axes, model, name)
+    style.title(axes, model, members[0], shown_as=name if members == [name] else f"sum({name})")
+
+
+def _rows(model: Model, name: str, among: Iterable[str]) -> list[int]:
+    """The row of a name, or those of all members of a family."""
+    members = set(model.members(name, among))
+    return [row for row, other in enumerate(among) if other in members]
+
+
+def _controls_drawn(model: Model, curves: Sequence[Curve]) -> list[str]:
+    """Each control that some curve uses. If they are many, a family gets one panel, of its mean."""
+    used = [name for name in model.controls if any(name in curve.controls for curve in curves)]
+    return used if len(used) <= SEPARATE_CONTROLS else style.by_family(model, used)
 
 
 def _draw_limits(axes: Axes, model: Model, name: str, end: float) -> None:
@@ -139,17 +154,17 @@ def _draw_limits(axes: Axes, model: Model, name: str, end: float) -> None:
 
 
 def _control_panel(axes: Axes, model: Model, curves: Sequence[Curve], name: str) -> None:
-    row, control = list(model.controls).index(name), model.controls[name]
+    rows, control = _rows(model, name, model.controls), model.controls[model.members(name, model.controls)[0]]
     drawn: list[Array] = []
     for curve in curves:
-        if name in curve.controls:
-            drawn.append(curve.course.controls[row])
+        if model.members(name, curve.controls):
+            drawn.append(curve.course.controls[rows].mean(axis=0))
             axes.plot(curve.course.times, drawn[-1], **curve.style)
     # The bounds frame the panel, unless they are so wide that the control would be a flat line in it.
     span = control.high - control.low
     if span > 0 and not 1e-4 * span < np.ptp(np.concatenate(drawn)) < 0.1 * span and span < 1e3:
         axes.set_ylim(control.low - 0.04 * span, control.high + 0.04 * span)
-    style.title(axes, model, name)
+    style.title(axes, model, control.name, shown_as=name if name == control.name else f"mean of {name}")
 
 
 def _draw_cost(model: Model, curves: Sequence[Curve], figure: Figure) -> None:
@@ -171,6 +186,6 @@ def _finish(figure: Figure, panels: Sequence[Axes], model: Model, curves: Sequen
 
     for axes in panels:
         axes.margins(x=0.01)
-    style.label_bottom(panels, style.time_label(model))
+    style.label_times(panels, model)
     handles = [Line2D([], [], **curve.style) for curve in curves]
     style.legend(figure, handles, [curve.label for curve in curves], title or None)

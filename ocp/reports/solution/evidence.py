@@ -93,11 +93,13 @@ def switches_table(solutions: Sequence[Solution]) -> list[Block]:
     switches = [(s.policy, name, times) for s in solutions for name, times in s.switches.items() if len(times)]
     if not switches:
         return []
-    brief = [[policy, name, listed([shown(time) for time in times], 12)] for policy, name, times in switches]
+    calendar = solutions[0].model.calendar
+    when = calendar.day_of if calendar else shown
+    brief = [[policy, name, listed([when(time) for time in times], 12)] for policy, name, times in switches]
     full = [[policy, name, time] for policy, name, times in switches for time in times]
     columns = [Column("policy", shown=len(solutions) > 1), Column("control")]
     return [
-        Table("", "Switching times", [*columns, Column("switches at t")], brief),
+        Table("", "Switching times", [*columns, Column("switches on" if calendar else "switches at t")], brief),
         Table("switches", "Switching times in full", [*columns, Column("t")], full, shown=False),
     ]
 
@@ -142,6 +144,9 @@ def sampled_table(solution: Solution, controls: Sequence[str], every: float) -> 
         rows.append(row)
     title = f"Controls of {solution.policy}, every {every:g}" + (f" ({model.time_unit})" if model.time_unit else "")
     note = "Samples for reading. To replay the controls exactly, use trajectory.csv."
+    if model.calendar:
+        dated = [[row[0], model.calendar.day_of(row[0]), *row[1:]] for row in np.vstack(rows).T.tolist()]
+        return Table("sampled_controls", title, [columns[0], Column("date"), *columns[1:]], dated, note)
     return Table("sampled_controls", title, columns, np.vstack(rows).T, note)
 
 

@@ -13,6 +13,7 @@ from ocp.errors import InputError, suggestion
 from ocp.formulas.expression import ZERO
 from ocp.model.files import load
 from ocp.model.model import Model
+from ocp.model.parts import Policy
 from ocp.parallel.workers import Progress, Scheduler, Workers
 from ocp.solving.options import Options
 from ocp.solving.solution import Checks, Solution
@@ -109,18 +110,27 @@ def _effect(model: Model, effect: str | None, willingness_to_pay: float | None) 
     return effect or next(iter(known), None)
 
 
+def _interventions(model: Model) -> list[str]:
+    """The controls. If they are too many to combine, all members of one count as one."""
+    if len(model.controls) <= COMBINED_CONTROLS:
+        return list(model.controls)
+    return list(dict.fromkeys(name.partition("[")[0] for name in model.controls))
+
+
 def _combinations(model: Model) -> list[str]:
-    if len(model.controls) > COMBINED_CONTROLS:
+    units = _interventions(model)
+    if len(units) > COMBINED_CONTROLS:
         raise InputError(
-            f"All combinations of {len(model.controls)} controls are too many solves: the limit is "
+            f"All combinations of {len(units)} controls are too many solves: the limit is "
             f"{COMBINED_CONTROLS} controls. Name the policies to compare."
         )
     found = ["none"]
-    for size in range(1, len(model.controls) + 1):
-        for subset in combinations(model.controls, size):
+    for size in range(1, len(units) + 1):
+        for subset in combinations(units, size):
             name = "+".join(subset)
             # The file may use this very name for another policy. Naming a control twice changes nothing.
-            while model.policy(name).optimised != subset or model.policy(name).fixed or name == "none":
+            wanted = Policy(name, model.policy(f"{name}+{subset[-1]}").optimised, {})
+            while replace(model.policy(name), name=wanted.name, description="") != wanted or name == "none":
                 name += f"+{subset[-1]}"
             found.append(name)
     return found
@@ -176,5 +186,10 @@ def _shapley(model: Model, solutions: Mapping[str, Solution]) -> tuple[dict[str,
     if unusable:
         which = ", ".join(unusable[:5]) + (f" and {len(unusable) - 5} more" if len(unusable) > 5 else "")
         return None, (f"There are no Shapley values, since these failed or break a constraint: {which}.",)
-    cost = {frozenset(model.policy(name).optimised): s.cost for name, s in solutions.items() if s.cost is not None}
-    return shapley_values(list(model.controls), cost), ()
+    units = _interventions(model)
+    cost = {
+        frozenset(u for u in units if model.members(u, model.policy(name).optimised)): s.cost
+        for name, s in solutions.items()
+        if s.cost is not None
+    }
+    return shapley_values(units, cost), ()

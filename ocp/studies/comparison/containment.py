@@ -16,6 +16,8 @@ def contains(model: Model, outer: Policy, inner: Policy) -> bool:
         setting, other = (p.fixed[name].expr if name in p.fixed else number(control.off) for p in (inner, outer))
         if name not in outer.optimised and setting is not other:
             return False
-        if name in outer.optimised and control.hold is not None and "t" in names(setting):
+        if name in outer.constant and name in inner.optimised and name not in inner.constant:
+            return False
+        if name in outer.optimised and (control.hold or name in outer.constant) and "t" in names(setting):
             return False
     return True

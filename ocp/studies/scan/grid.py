@@ -1,5 +1,6 @@
 """The values that a scan visits."""
 
+import datetime
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -11,7 +12,7 @@ from ocp import input_sizes
 from ocp.errors import InputError, suggestion
 from ocp.formulas.expression import names
 from ocp.formulas.numeric import evaluate
-from ocp.formulas.parser import FormulaError, normal_name, parse
+from ocp.formulas.parser import DATE, FormulaError, normal_name, parse
 from ocp.model.model import Model
 
 R0 = "R0"
@@ -22,6 +23,7 @@ def read_axes(model: Model, vary: Mapping[str, str | Iterable[float]], via: str 
     if not isinstance(vary, Mapping) or not 1 <= len(vary) <= 2:
         raise InputError("A scan varies one or two names, each with its values.")
     known = [*model.parameters, *model.states, *model.constraints, "horizon", "budget"]
+    known += [family for family in model.families if model.members(family, known)]
     axes = {}
     for given, values in vary.items():
         name = given if given in known else normal_name(given)
@@ -33,6 +35,10 @@ def read_axes(model: Model, vary: Mapping[str, str | Iterable[float]], via: str 
             raise InputError(f"{model.file.origin}: cannot vary '{name}'.{suggestion(name, [*known, R0])}")
         if name in axes:
             raise InputError(f"'{name}' is varied twice.")
+        if isinstance(values, str):
+            values = DATE.sub(lambda found: repr(_time(model, found[0])), values)
+        elif isinstance(values, Iterable):
+            values = [model.time_of(value) if isinstance(value, datetime.date) else value for value in values]
         axes[name] = tuple(sorted(set(_values(name, values))))
     if via is not None:
         if R0 not in axes:
@@ -42,6 +48,13 @@ def read_axes(model: Model, vary: Mapping[str, str | Iterable[float]], via: str 
         if via in axes:
             raise InputError(f"'{via}' cannot both be varied and be set to reach R0.")
     return axes
+
+
+def _time(model: Model, date: str) -> float:
+    try:
+        return model.time_of(datetime.date.fromisoformat(date))
+    except ValueError as error:
+        raise InputError(f"{date}: {error}") from None
 
 
 def _values(name: str, given: str | Iterable[float]) -> list[float]:

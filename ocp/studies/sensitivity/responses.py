@@ -62,8 +62,12 @@ class Answers:
 def response(model: Model, label: str, policy: str | None) -> Response:
     call = re.fullmatch(r"(peak|cost)\s*(?:[:_ ](.+)|\((.+)\))", label)
     name = normal_name(label)
-    if name in model.states or label in model.outcomes:
-        return Response(label, "value", name) if name in model.states else Response(label, "outcome", label)
+    if name in model.states or label in model.outcomes or name in model.outcomes:
+        return (
+            Response(label, "value", name)
+            if name in model.states
+            else Response(label, "outcome", label if label in model.outcomes else name)
+        )
     if label == "R0" or (label == "printed_R0" and model.printed.R0):
         return Response(label, label)
     if name in model.definitions:
@@ -86,7 +90,8 @@ def solved_policy(model: Model, wanted: Response, policy: str) -> str | None:
         return wanted.name or None
     plan = model.policy(policy)
     stepped = any(model.controls[name].hold and "t" in names(formula.expr) for name, formula in plan.fixed.items())
-    return policy if plan.optimised or stepped else None
+    windowed = any(model.controls[name].has_window for name in plan.fixed)
+    return policy if plan.optimised or stepped or windowed else None
 
 
 def answer(batch: Batch) -> Answers:
