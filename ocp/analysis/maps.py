@@ -14,7 +14,7 @@ from ocp.analysis.reproduction import next_generation, r0_over, value_for_r0
 from ocp.errors import InputError, suggestion
 from ocp.formulas.expression import names
 from ocp.formulas.numeric import Array, evaluate
-from ocp.formulas.parser import normal_name
+from ocp.formulas.parser import normal_name, split_names
 from ocp.model.model import Model
 
 CONTOUR_POINTS = 41
@@ -53,7 +53,9 @@ def axes_of(given: Any, count: int, option: str) -> list[Axis]:
     if isinstance(given, Mapping):
         axes = list(given.items())
     elif isinstance(given, str | list | tuple):
-        axes = given.split(",") if isinstance(given, str) else [entry for entry in given if isinstance(entry, str)]
+        axes = (
+            split_names(given, ",") if isinstance(given, str) else [entry for entry in given if isinstance(entry, str)]
+        )
     if len(axes) != count or (isinstance(given, list | tuple) and len(given) != count):
         form = ",".join(["NAME"] * count)
         raise InputError(f"{option} takes {form}, where a name may have a range as in NAME=0:1, but got {given!r}.")

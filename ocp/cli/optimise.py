@@ -127,7 +127,9 @@ def _policy_names(model: Model, text: str | None) -> list[str] | None:
     """A policy's own name may hold a comma, so the longest run of pieces that names one is taken."""
     if text is None:
         return None
-    pieces, names = text.split(","), []
+    from ocp.formulas.parser import split_names
+
+    pieces, names = split_names(text, ","), []
     while pieces:
         count = next((n for n in range(len(pieces), 1, -1) if ",".join(pieces[:n]).strip() in model.policies), 1)
         names.append(",".join(pieces[:count]).strip())

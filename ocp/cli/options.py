@@ -127,7 +127,9 @@ def assignments(given: tuple[str, ...], option: str, form: str) -> dict[str, str
 
 def names_in(text: str | None) -> list[str] | None:
     """The entries of an option that takes a list with commas."""
-    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+    from ocp.formulas.parser import split_names
+
+    return None if text is None else [name.strip() for name in split_names(text, ",") if name.strip()]
 
 
 def _with(command: Command, *decorators: Callable[[Command], Command]) -> Command:

@@ -35,7 +35,7 @@ def analyze(model: Model, contour: tuple[str, ...], control: tuple[str, ...], ou
         except ValueError:
             raise InputError(f"--control expects a number for {name} but got '{text}'.") from None
     with working("Analysing"):
-        result = analyze(model, controls=controls, contour=[pair.split(",") for pair in contour], **others)
+        result = analyze(model, controls=controls, contour=list(map(options.names_in, contour)), **others)
     output.emit(result)
 
 
@@ -55,7 +55,7 @@ def analyze(model: Model, contour: tuple[str, ...], control: tuple[str, ...], ou
 @click.option(
     "--spread", type=float, metavar="SHARE", help="Sample within ± this share. [default: the ranges, or 0.25]"
 )
-@click.option("--at", type=float, metavar="T", help="The time at which the run ends. [default: the horizon]")
+@click.option("--at", metavar="T", help="The time or date at which the run ends. [default: the horizon]")
 @click.option("--samples", type=int, metavar="N", help="[default: 1000, or 100 if each needs a solve]")
 @click.option("--seed", type=int, default=0, metavar="N", show_default=True)
 @click.option("--policy", metavar="P", help="The policy for states, peaks and outcomes. [default: none]")

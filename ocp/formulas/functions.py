@@ -18,7 +18,8 @@ class Function:
     `slope(x, f(x))` is its derivative, as a formula.
     `rising` says that f never falls, which lets `analyze` bound it over an interval.
     Pyomo, CasADi and SymPy are asked for the function of the same name. If one of the first two has none, give
-    `written_out(x, library)`, in arithmetic and that library's functions.
+    `written_out(x, library)`, in arithmetic and that library's functions. Write it so that it cannot overflow.
+    SymPy leaves a function that it does not know as it stands.
     """
 
     of_array: Callable[..., Any]
@@ -54,6 +55,8 @@ def smooth_in(library: Any) -> dict[str, Callable[[Any], Any]]:
 
     def of(name: str, function: Function) -> Callable[[Any], Any]:
         written_out = function.written_out
+        if not written_out and not hasattr(library, name):
+            raise LookupError(f"{library.__name__} has no function '{name}'. Give it a `written_out` in SMOOTH.")
         return (lambda x: written_out(x, library)) if written_out else getattr(library, name)
 
     return {name: of(name, function) for name, function in SMOOTH.items()}

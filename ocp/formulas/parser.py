@@ -191,6 +191,12 @@ class _Parser:
     def call(self, function: str) -> Expr:
         if function == "sum":
             return self.summed()
+        if function not in (*FUNCTIONS, "if", "step"):
+            try:
+                (argument,) = self.listed(self.sum, ")")
+            except ValueError:
+                raise not_a_function(function) from None
+            return node("call", argument, symbol(function))
         args = self.listed(self.condition, ")")
         if function in ("min", "max"):
             if len(args) < 2:
@@ -200,10 +206,6 @@ class _Parser:
             if len(args) != 3 or not _is_condition(args[0]):
                 raise FormulaError("if takes a condition and two values, as in if(t < 30, 0, 2)")
             return node("if", *args)
-        if function not in (*FUNCTIONS, "step"):
-            if len(args) > 1:
-                raise not_a_function(function)
-            return node("call", args[0], symbol(function))
         if len(args) > 1 or (function == "step" and _is_condition(args[0])):
             raise FormulaError(f"{function} takes one argument, as in {function}(t - 30)")
         return node(function, args[0])

@@ -15,7 +15,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from ocp.errors import InputError, suggestion
+from ocp.errors import InputError, brief, suggestion
 from ocp.formulas.expression import ZERO, Expr, names, symbol
 from ocp.formulas.numeric import evaluate
 from ocp.formulas.parser import DATE, normal_name, parse, split_names
@@ -95,7 +95,15 @@ class Model:
         """The date of t = 0."""
         return self.calendar.start.date() if self.calendar else None
 
-    def time_of(self, moment: datetime.date) -> float:
+    def time_of(self, moment: datetime.date | str | float) -> float:
+        """A date as a time of this model. A number stays as it is, and either may be given as text."""
+        if isinstance(moment, str):
+            try:
+                moment = datetime.datetime.fromisoformat(moment) if DATE.match(moment) else float(moment)
+            except ValueError:
+                raise InputError(f"Expected a time, or a date such as 2026-01-05, but got {brief(moment)}.") from None
+        if not isinstance(moment, datetime.date):
+            return moment
         if self.calendar is None:
             raise self.file.error((), NEEDS_START)
         return self.calendar.time_of(moment)

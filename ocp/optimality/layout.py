@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ocp.formulas.expression import walk
+from ocp.formulas.lookup import is_stepwise
 from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality.problem import Limit, Problem
@@ -15,6 +17,7 @@ class Layout:
     """On element k, control j runs in a straight line from its level `first[j][k]` to its level `last[j][k]`.
 
     `switching` lists the controls that are not held and in which H is linear.
+    `after_breaks` lists the elements that begin at a break, where the `jumping_limits` may jump.
     """
 
     count: int
@@ -22,6 +25,8 @@ class Layout:
     last: tuple[tuple[int, ...], ...]
     switching: tuple[int, ...]
     free_horizon: bool
+    after_breaks: tuple[int, ...] = ()
+    jumping_limits: tuple[str, ...] = ()
 
     def levels(self, schedule: Schedule, edges: Array) -> list[Array]:
         """For each control, the levels that follow this schedule, which is stretched to fit the mesh.
@@ -42,7 +47,7 @@ class Layout:
     def points_of(self, limit: Limit, used: list[int]) -> Array:
         """Where a pointwise limit on the controls `used` is imposed, as a mask over (element, start and stages).
 
-        An element's start repeats the end of the one before, so it counts only if a control jumps there.
+        An element's start repeats the end of the one before, so it counts only if a control or the limit jumps there.
         """
         first, last = (np.array([ends[j] for j in used]).reshape(-1, self.count) for ends in (self.first, self.last))
         jumps = first != np.column_stack([np.full(len(used), -1), last[:, :-1]])
@@ -52,6 +57,7 @@ class Layout:
         else:
             mask[:, 0] = jumps.any(axis=0)
             mask[0, 0] |= limit.kind == "peak"
+            mask[list(self.after_breaks), 0] |= limit.name in self.jumping_limits
         return mask
 
 
@@ -60,7 +66,8 @@ def layout(problem: Problem, edges: Array, *, steps: bool = False) -> Layout:
 
     With `steps`, those others have one level for each element.
     """
-    continuous = np.arange(len(edges) - 1) + np.cumsum(np.isin(edges[:-1], breaks(problem, edges[-1])[1:]))
+    at_break = np.isin(edges[:-1], breaks(problem, edges[-1])[1:])
+    continuous = np.arange(len(edges) - 1) + np.cumsum(at_break)
     first, last = [], []
     for j in range(len(problem.low)):
         if j in problem.holds:
@@ -72,7 +79,11 @@ def layout(problem: Problem, edges: Array, *, steps: bool = False) -> Layout:
         first.append(tuple(start.tolist()))
         last.append(tuple(end.tolist()))
     free_horizon = problem.earliest < problem.latest
-    return Layout(len(continuous), tuple(first), tuple(last), tuple(problem.switching), free_horizon)
+    jumping = tuple(limit.name for limit in problem.form.limits if any(map(is_stepwise, walk([limit.expr]))))
+    after_breaks = tuple(np.flatnonzero(at_break).tolist()) if jumping else ()
+    return Layout(
+        len(continuous), tuple(first), tuple(last), tuple(problem.switching), free_horizon, after_breaks, jumping
+    )
 
 
 def breaks(problem: Problem, end: float) -> Array:

@@ -31,7 +31,7 @@ def conclusion(inquiry: Inquiry) -> Solution:
     word = verdict(evidence, inquiry.options.verify)
     if word == "failed" or best is None:
         return _failed(inquiry, evidence)
-    notes = [*_reasons(inquiry, evidence, best, word), *_many_spells(best), *[CUT_SHORT] * inquiry.cut_short]
+    notes = [*_reasons(inquiry, evidence, best, word), *_many_spells(best), *[CUT_SHORT] * inquiry.search_was_cut]
     optimum, certificate = best.optimum, best.certificate
     problem, extremal = optimum.problem, optimum.extremal
     checks = Checks(

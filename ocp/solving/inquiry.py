@@ -34,6 +34,8 @@ PLANS, SWEEP_STARTS = 4, 3
 CLOSE = 3e-4
 # So may a plan whose cost on the search's grid is within this share. The others matter only as alternatives.
 CLOSE_ON_THE_GRID = 0.02
+# Two answers whose controls differ by less than this share of what they use are one plan.
+SAME_PLAN = 0.05
 # A plan of the search is tightened by these shares in turn, until it keeps its limits between the grid's points too.
 MARGINS = (2e-3, 2e-2)
 
@@ -58,7 +60,7 @@ class Inquiry:
         self.plans: list[RoughPlan] = []
         self.sweep_outcome = SweepOutcome()
         self.infeasible = ""
-        self.cut_short = self.out_of_time = False
+        self.search_was_cut = self.out_of_time = False
         self._from_sweep: list[Start] = []
         self._seen = 0
 
@@ -71,7 +73,7 @@ class Inquiry:
                 self.out_of_time = clock.expired()
             with clock.phase(RIVALS_TIME):
                 self._rivals()
-            if self.options.verify and not self._settled_without_sweep():
+            if self.options.verify and not self._is_hopeless():
                 self._run_sweep()
             if verdict(self.evidence(), self.options.verify) == "failed":
                 self._find_feasible_plan()
@@ -95,17 +97,18 @@ class Inquiry:
             independent=best.origin not in self._from_sweep,
         )
 
-    def _is_checked(self) -> bool:
+    def _passes_without_sweep(self) -> bool:
         """Whether the best answer so far passes every check but the sweep's."""
         return verdict(self.evidence()) != "failed"
 
     def _needs_no_other_start(self) -> bool:
-        """Whether no other start could mend the best answer so far."""
+        """Whether the best answer so far passes, or has a fault that lies in a fixed mesh or in the model."""
         best = self.candidates.best
-        return self._is_checked() or bool(best and (self.options.elements or best.certificate.only_negative))
+        return self._passes_without_sweep() or bool(best and (self.options.elements or best.certificate.only_negative))
 
-    def _settled_without_sweep(self) -> bool:
-        return bool(self.infeasible) or (self._needs_no_other_start() and not self._is_checked())
+    def _is_hopeless(self) -> bool:
+        """Whether the solve fails for a reason that the sweep could not mend."""
+        return bool(self.infeasible) or (self._needs_no_other_start() and not self._passes_without_sweep())
 
     def _look_widely(self, warm: Extremal | None) -> None:
         if self.options.local:
@@ -113,7 +116,7 @@ class Inquiry:
         with clock.phase(SEARCH_TIME):
             self.search = search = Search(self.problem, self.survey)
             search.explore(self.options.starts - 1, warm.schedule if warm else None)
-            self.plans, self.cut_short = search.plans(2 * PLANS), search.cut_short
+            self.plans, self.search_was_cut = search.plans(2 * PLANS), search.cut_short
         for plan in self.plans[:1]:
             self.plans_seen.play(plan.run.schedule)
 
@@ -128,6 +131,7 @@ class Inquiry:
             candidates.from_guess(self.problem, warm, first, FINE)
         if self.plans and not self.plans[0].feasible:
             self._seek_feasible_start()
+        # With each start goes whether it is nearly optimal, so that IPOPT must stay close to it.
         starts = [(plan.run, True) for plan in self.plans[:2]] + [(run, False) for run in constants[:2]]
         for count, (run, near) in enumerate(starts):
             if self._needs_no_other_start() or self.infeasible or clock.expired():
@@ -165,14 +169,15 @@ class Inquiry:
             if plan.run in tried or best is None or self.infeasible:
                 continue
             if clock.expired():
-                self.cut_short = True
+                self.search_was_cut = True
                 return
             rough = self.candidates.refine(plan.run, ROUGH)
             if rough is None:
                 self.plans_seen.play(plan.run.schedule)
             elif not rough.sound and rough.cost < best.cost + CLOSE * best.optimum.size:
+                # It may win, but is still too rough to pass. Finer meshes are wasted if it is the best plan over again.
                 apart = distance(self.problem, *(found.optimum.extremal.schedule for found in (rough, best)))
-                if apart > SAME_STRATEGY / 4 or not self._is_checked():
+                if apart > SAME_PLAN or not self._passes_without_sweep():
                     self.candidates.polish(rough)
 
     def _rival_plans(self) -> list[RoughPlan]:
@@ -199,9 +204,10 @@ class Inquiry:
         for count, start in enumerate(self._sweep_starts()):
             if clock.expired():
                 break
-            before = self.evidence()
+            best = self.candidates.best
+            accuracy = _sweep_accuracy(tolerance(best.optimum) if best else AGREEMENT)
             try:
-                swept = sweep(self.problem, stated, start, self.survey.cost_scale, _sweep_accuracy(before.tolerance))
+                swept = sweep(self.problem, stated, start, self.survey.cost_scale, accuracy)
             except SolveError as error:
                 self.sweep_outcome = (
                     self.sweep_outcome if count else SweepOutcome(reason=f"The sweep did not arrive: {error}.")
@@ -213,9 +219,9 @@ class Inquiry:
                 self.sweep_outcome = SweepOutcome(swept)
             if verdict(self.evidence()) == "verified":
                 return
-            if swept.feasible and not self._is_checked():
+            if swept.feasible and not self._passes_without_sweep():
                 self._follow(swept)
-                if self._is_checked():
+                if self._passes_without_sweep():
                     return
 
     def _sweep_starts(self) -> list[Start]:
@@ -262,6 +268,6 @@ def tolerance(optimum: Optimum) -> float:
 
 
 def _sweep_accuracy(agreement: float) -> Accuracy:
-    """A fifth of what the two methods may differ by."""
-    allowed = (agreement if agreement == WIDER_AGREEMENT else AGREEMENT) / 5
+    """A fifth of what the two methods may differ by. Without pointwise limits, the finer aim is cheap and is kept."""
+    allowed = agreement / 5
     return Accuracy(cost=AGREEMENT / 5, path_cost=allowed, chatter_cost=allowed / 2, replay=allowed, excess=2e-4)

@@ -64,7 +64,7 @@ def test_formula_has_its_textbook_value(text, value):
         ("9^9^9", "exponent"), ("x^(10^6)", "exponent"), ("1e999", "too large"), ("1/0", "division by zero"),
         ("sqrt(-1)", "undefined"), ("(" * 10_000 + "x" + ")" * 10_000, "nested"), ("-" * 10_000 + "x", "nested"),
         ("2x", "operator is missing"), ("x(1 - y)", r"x\*"), ("ln(x)", "Write log"), ("0,5", "with a point"),
-        ("__import__('os').system('true')", "expected a number"), ("x.real", "unexpected"),
+        ("__import__('os').system('true')", "unknown function"), ("x.real", "unexpected"),
         ("x if y else 1", "operator"),
         ("", "the end"), ("(x", "expected '\\)'"), ("exp(x, y)", "one argument"), ("x < 1", "in brackets"),
         ("x+" * 60_000 + "x", "longer than"),

@@ -30,17 +30,18 @@ from ocp.simulation.replay import replay
 
 _log = logging.getLogger("ocp")
 
-# With an error of this share of the cost the states may be the mesh's invention, so the next guess is a simulation.
-UNTRUSTED = 1e-3
-# With this share, the controls may be its invention too.
-INVENTED = 0.05
+# With an error of this share of the cost a mesh's states are unreliable, so the next guess is a simulation.
+STATES_UNRELIABLE = 1e-3
+# With this share, so are its controls.
+CONTROLS_UNRELIABLE = 0.05
 # A control is idle while all its effects together are worth less than this share of the cost.
 IDLE = 1e-7
 # A switch whose time is known gets an element of this share of the horizon to itself.
 RAMP = 4e-4
 # After this many meshes the aim is eased.
 PATIENCE = 3
-# Elements are merged only on the first meshes: later on that would undo what the replay asked for.
+# Fewer than one piece merges an element with its neighbours. That is for the first meshes:
+# later on that would undo what the replay asked for.
 MERGING_MESHES, FEWEST_PIECES_AT_FIRST, FEWEST_PIECES = 2, 0.4, 0.9
 # An error estimate on a coarse mesh is not good enough to justify more pieces than this.
 MOST_PIECES = 8
@@ -90,11 +91,11 @@ def refined(problem: Problem, guess: Guess, method: Method) -> Optimum:
     first_width, *widths = kinks.WIDTHS if kinks.has_kinks(problem) else [0.0]
 
     solved = _first(problem, edges, guess, first_width, method, most)
-    optimum, saved, stalled = None, 0.0, False
+    optimum, fall_in_cost, stalled = None, 0.0, False
     for attempt in range(method.accuracy.meshes + len(widths)):
         if attempt == PATIENCE:
             method = replace(method, accuracy=method.accuracy.eased())
-        pieces = None if stalled else _pieces_by_estimates(solved, method.accuracy, attempt, saved)
+        pieces = None if stalled else _pieces_by_estimates(solved, method.accuracy, attempt, fall_in_cost)
         if pieces is None and not widths:
             optimum = _replayed(problem, solved, method.accuracy)
             pieces = rule.by_replay(optimum, method.accuracy)
@@ -108,15 +109,16 @@ def refined(problem: Problem, guess: Guess, method: Method) -> Optimum:
         # Where only the cost is wanted, twice the elements with the same cost show that the estimates are noise.
         doubled = len(following.extremal.edges) >= 2 * len(solved.extremal.edges) - 1
         stalled = method.accuracy.controls is None and doubled and abs(change) < method.accuracy.cost * solved.size / 10
-        solved, optimum, saved = following, None, change if attempt else 0.0
+        # The first mesh is too coarse for its fall in cost to say anything about switches.
+        solved, optimum, fall_in_cost = following, None, change if attempt else 0.0
     return optimum or _replayed(problem, solved, method.accuracy)
 
 
-def _pieces_by_estimates(solved: _Solved, accuracy: Accuracy, attempt: int, saved: float) -> Array | None:
-    """Into how many pieces to cut each element, or None if no estimate objects. The last mesh `saved` so much."""
+def _pieces_by_estimates(solved: _Solved, accuracy: Accuracy, attempt: int, fall_in_cost: float) -> Array | None:
+    """Into how many pieces to cut each element, or None if no estimate objects."""
     problem, extremal = solved.problem, solved.extremal
     pieces = rule.by_residuals(problem, extremal, solved.errors, solved.size, accuracy, attempt)
-    if pieces is None and saved > accuracy.replay * solved.size:
+    if pieces is None and fall_in_cost > accuracy.replay * solved.size:
         pieces = rule.about_switches(problem, extremal)
     return None if pieces is None else np.maximum(pieces, rule.by_excess(problem, extremal, solved.size, accuracy))
 
@@ -142,9 +144,13 @@ def starting_mesh(problem: Problem, guess: Guess, elements: int | None = None, d
 
 
 def _first(problem: Problem, edges: Array, guess: Guess, width: float, method: Method, most: int) -> _Solved:
-    """If the answer is mostly the mesh's invention, the guess is a better guide to the next mesh."""
+    """If the mesh proves far too coarse for its answer, the guess is a better guide to the next mesh."""
     solved = _solved(problem, edges, guess, width, method)
-    if solved.errors.dynamics.sum() < INVENTED * solved.size or method.elements or not isinstance(guess, Start):
+    if (
+        solved.errors.dynamics.sum() < CONTROLS_UNRELIABLE * solved.size
+        or method.elements
+        or not isinstance(guess, Start)
+    ):
         return solved
     try:
         schedule = Schedule(guess.schedule.times * edges[-1] / guess.schedule.end, guess.schedule.values)
@@ -188,7 +194,7 @@ def _next(
         count = most if method.elements or pieces.sum() > most else None
         edges = remeshed(edges, pieces, breaks(problem, edges[-1]), count)
     try:
-        if solved.errors.dynamics.sum() > UNTRUSTED * solved.size:
+        if solved.errors.dynamics.sum() > STATES_UNRELIABLE * solved.size:
             guess = simulated(problem, guess.schedule, element_times(edges).ravel())
         return _solved(problem, edges, guess, widths[0] if widths else kinks.width_of(solved.problem), method)
     except SolveError:

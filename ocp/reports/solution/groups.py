@@ -25,6 +25,8 @@ FAMILIES_DRAWN = 4
 LEFT_OUT = 0.02
 # Members whose times differ by less than this share of the horizon are served together.
 TOGETHER = 0.02
+# Use has begun when it reaches this share of its highest level.
+BEGUN = 0.25
 _SAMPLES = 1000
 
 
@@ -42,9 +44,13 @@ def by_group(solution: Solution, controls: list[str]) -> list[Block]:
         if rows:
             blocks.append(Chart(f"{name}_by_group", f"The {name} by group.", partial(_draw, model, course.times, rows)))
     order = [row for family in _grouped(model, controls) for row in _order_of_use(solution, family)]
-    columns = [Column("control"), Column("half_used_by", "half of its use is over by t", model.time_unit, 3)]
+    columns = [
+        Column("control"),
+        Column("begins", "begins at t", model.time_unit, 3),
+        Column("half_used_by", "half of its use is over by t", model.time_unit, 3),
+    ]
     columns += [Column("highest", digits=3), Column("integral", "sum over time", digits=3)]
-    note = "Members that get next to nothing have no time."
+    note = "Use begins when it reaches a quarter of its highest level. Members that get next to nothing have no times."
     return [*blocks, Table("order_of_use", "Who comes first", columns, order, note)] if order else blocks
 
 
@@ -57,14 +63,14 @@ def order_sentences(solution: Solution, controls: list[str]) -> list[str]:
         left_out = [style.member_of(str(name)) for name, time, *_ in rows if time is None]
         if not served:
             continue
-        earliest, latest, slack = min(served.values()), max(served.values()), TOGETHER * (solution.horizon or 0)
+        earliest, slack = min(served.values()), TOGETHER * (solution.horizon or 0)
         first = [member for member, time in served.items() if time <= earliest + slack]
         later = [member for member in served if member not in first]
+        calendar, latest = solution.model.calendar, max(served.values())
         if later:
             sentences.append(
-                f"{family} goes first to {listed(first, 8)}, and then in turn to {listed(later, 16)}. "
-                f"The first have had half of theirs by t = {shown(earliest, 3)}, "
-                f"and the last by t = {shown(latest, 3)}."
+                f"{family} goes first to {listed(first, 8)}. Then it reaches, in turn, {listed(later, 16)}, "
+                f"the last {f'on {calendar.day_of(latest)}' if calendar else f'at t = {shown(latest, 3)}'}."
             )
         if left_out:
             sentences.append(f"Next to none of {family} goes to {listed(left_out, 16)}.")
@@ -76,7 +82,7 @@ def _grouped(model: Model, controls: list[str]) -> list[str]:
 
 
 def _order_of_use(solution: Solution, family: str) -> list[list[Cell]]:
-    """For each member, earliest first: the time by which half of its use is over, its highest level, and its sum."""
+    """For each member, earliest first: when its use begins, when half of it is over, its highest level, and its sum."""
     model, course = solution.model, solution.course
     assert course is not None
     end, names = course.times[-1], model.members(family, model.controls)
@@ -85,10 +91,16 @@ def _order_of_use(solution: Solution, family: str) -> list[list[Cell]]:
     use = np.abs([levels[name] - model.controls[name].off for name in names])
     sums = np.cumsum(use, axis=1) * end / _SAMPLES
     halves = times[(sums >= sums[:, -1:] / 2).argmax(axis=1)]
+    begins = (use >= BEGUN * use.max(axis=1, keepdims=True)).argmax(axis=1) / _SAMPLES * end
     served = sums[:, -1] > LEFT_OUT * sums[:, -1].max()
     return [
-        [names[i], float(halves[i]) if served[i] else None, float(use[i].max()), float(sums[i, -1])]
-        for i in np.lexsort((halves, ~served))
+        [
+            names[i],
+            *(float(when[i]) if served[i] else None for when in (begins, halves)),
+            float(use[i].max()),
+            float(sums[i, -1]),
+        ]
+        for i in np.lexsort((halves, begins, ~served))
     ]
 
 

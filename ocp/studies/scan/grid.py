@@ -36,7 +36,7 @@ def read_axes(model: Model, vary: Mapping[str, str | Iterable[float]], via: str 
         if name in axes:
             raise InputError(f"'{name}' is varied twice.")
         if isinstance(values, str):
-            values = DATE.sub(lambda found: repr(_time(model, found[0])), values)
+            values = DATE.sub(lambda found: repr(model.time_of(found[0])), values)
         elif isinstance(values, Iterable):
             values = [model.time_of(value) if isinstance(value, datetime.date) else value for value in values]
         axes[name] = tuple(sorted(set(_values(name, values))))
@@ -48,13 +48,6 @@ def read_axes(model: Model, vary: Mapping[str, str | Iterable[float]], via: str 
         if via in axes:
             raise InputError(f"'{via}' cannot both be varied and be set to reach R0.")
     return axes
-
-
-def _time(model: Model, date: str) -> float:
-    try:
-        return model.time_of(datetime.date.fromisoformat(date))
-    except ValueError as error:
-        raise InputError(f"{date}: {error}") from None
 
 
 def _values(name: str, given: str | Iterable[float]) -> list[float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import logging
 import math
 import os
@@ -17,7 +18,7 @@ from ocp.analysis.reproduction import next_generation
 from ocp.errors import InputError, suggestion
 from ocp.formulas.expression import Expr, names, symbol
 from ocp.formulas.numeric import Array
-from ocp.formulas.parser import normal_name
+from ocp.formulas.parser import normal_name, split_names
 from ocp.model.files import load
 from ocp.model.model import Model
 from ocp.parallel.workers import Progress, Scheduler, Workers
@@ -92,7 +93,7 @@ def sensitivity(
     outputs: Sequence[str] | None = None,
     *,
     spread: float | None = None,
-    at: float | None = None,
+    at: float | str | datetime.date | None = None,
     samples: int | None = None,
     seed: int = 0,
     policy: str | None = None,
@@ -109,7 +110,7 @@ def sensitivity(
             %.
         outputs: Each is a state, a definition, `peak:STATE`, an outcome, `R0` or `cost:POLICY`.
         spread: Gives each parameter the range of its value times 1 ± spread.
-        at: The time at which states and definitions are read. By default, the horizon.
+        at: The time or date at which states and definitions are read. By default, the horizon.
         samples: By default 1,000, or 100 if each needs a solve.
         seed: For the random sample.
         policy: The policy under which states, peaks and outcomes are taken. By default, `none`.
@@ -119,6 +120,7 @@ def sensitivity(
         progress: Called as `progress(done, total)` as tasks end.
     """
     model = load(model)
+    at = None if at is None else model.time_of(at)
     responses, ranges = checked_plan(
         model, parameters, outputs, spread=spread, at=at, samples=samples, seed=seed, policy=policy
     )
@@ -233,7 +235,7 @@ def checked_plan(
 
 
 def _listed(given: str | Sequence[str]) -> list[str]:
-    return [entry.strip() for entry in (given.split(",") if isinstance(given, str) else given) if entry.strip()]
+    return [entry.strip() for entry in (split_names(given, ",") if isinstance(given, str) else given) if entry.strip()]
 
 
 def _with_range(entry: str) -> tuple[str, list[str] | None]:
