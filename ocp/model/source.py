@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -36,12 +36,11 @@ def binding_of(key: Key) -> Binding:
 
 @dataclass(frozen=True)
 class Source:
-    """`folder` is where the model's data files lie, and `files_read` are those that it has named."""
+    """`folder` is where the model's data files lie."""
 
     origin: str
     text: str = ""
     folder: Path | None = None
-    files_read: list[Path] = field(default_factory=list, compare=False)
 
     def place(self, key: Key) -> str:
         """For example `sir.toml, line 14, [equations] I`."""

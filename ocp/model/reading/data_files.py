@@ -107,7 +107,6 @@ def _inside(source: Source, key: Key, name: str) -> str:
         )
     if not path.is_file():
         raise source.error(key, f"there is no file {brief(name)} in the model's folder.")
-    source.files_read.append(path)
     return f"{path}{mark}{sheet}"
 
 
