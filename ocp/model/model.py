@@ -20,6 +20,7 @@ from ocp.formulas.expression import ZERO, Expr, names, symbol
 from ocp.formulas.numeric import evaluate
 from ocp.formulas.parser import DATE, normal_name, parse, split_names
 from ocp.model.calendar import NEEDS_START, Calendar
+from ocp.model.observations import Observation
 from ocp.model.parts import (
     Constraint,
     Control,
@@ -68,6 +69,7 @@ class Model:
     epidemic: Epidemic | None
     constraints: Mapping[str, Constraint]
     policies: Mapping[str, Policy]
+    observations: Mapping[str, Observation]
     pontryagin: Stated
     printed: Stated
     study: Study | None

@@ -6,7 +6,10 @@ from dataclasses import dataclass, field
 
 from ocp.formulas.expression import ONE, TIME, ZERO, Expr, node
 from ocp.formulas.lookup import tabulated
+from ocp.model.distributions import Distribution
 from ocp.model.source import Key
+
+CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Series:
 
 @dataclass(frozen=True)
 class Quantity:
-    """A parameter with its value, or a state with its initial value."""
+    """A parameter with its value, or a state with its initial value. `ocp fit` estimates it within the bounds `fit`."""
 
     name: str
     value: float
@@ -60,6 +63,8 @@ class Quantity:
     unit: str = ""
     assumed: str = ""
     range: tuple[float, float] | None = None
+    fit: tuple[float, float] | None = None
+    distribution: Distribution | None = None
 
 
 @dataclass(frozen=True)
@@ -113,9 +118,9 @@ class Control:
 
 @dataclass(frozen=True)
 class Cost:
-    """A part that the file leaves out is the formula 0. `burden`, `spending` and `final` are before discounting.
+    """A part that the file leaves out is the formula 0. All parts are before discounting.
 
-    A `benefit` in the file is subtracted from `burden`.
+    A `benefit` in the file is subtracted from `burden`. `care` is money that the disease costs, outside any budget.
     """
 
     burden: Formula
@@ -123,11 +128,15 @@ class Cost:
     final: Formula
     peak: Formula
     discount: Formula
+    care: Formula
 
 
 @dataclass(frozen=True)
 class Constraint:
-    """`kind` is `always`, `total` or `final`, and `relation` is `<=`, `>=` or `==`."""
+    """`kind` is `always`, `total` or `final`, and `relation` is `<=`, `>=` or `==`.
+
+    Where the parameters are drawn, it must hold in the share `confidence` of the draws.
+    """
 
     name: str
     kind: str
@@ -135,6 +144,7 @@ class Constraint:
     relation: str
     right: Formula
     description: str = ""
+    confidence: float = CONFIDENCE
 
 
 @dataclass(frozen=True)

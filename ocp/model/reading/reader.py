@@ -13,6 +13,7 @@ from ocp.formulas.expression import TIME, ZERO, Expr, names, node, number
 from ocp.formulas.parser import DATE, NAME, normal_name, parse_relation
 from ocp.model.calendar import Calendar, days_in
 from ocp.model.parts import (
+    CONFIDENCE,
     Constraint,
     Control,
     Cost,
@@ -24,7 +25,9 @@ from ocp.model.parts import (
     costate,
     discounted,
 )
+from ocp.model.reading.beliefs import BELIEFS, read_beliefs
 from ocp.model.reading.groups import Entries, Groups, read_groups
+from ocp.model.reading.observations import read_observations
 from ocp.model.reading.policies import read_policy
 from ocp.model.reading.scope import CONSTANT, DYNAMIC, Scope
 from ocp.model.reading.series import read_series
@@ -40,7 +43,7 @@ TOP_KEYS = ("format", "horizon", "start", *TEXTS)
 NAMED = {"parameters": "parameter", "states": "state", "controls": "control", "definitions": "definition"}
 NAMED |= {"series": "definition"}
 TABLES = (*NAMED, "groups", "equations", "cost", "outcomes", "epidemic", "constraints", "policies")
-TABLES += ("pontryagin", "printed")
+TABLES += ("observations", "pontryagin", "printed")
 CONSTRAINT_KINDS = ("always", "total", "final")
 AT_THE_END = ("parameter", "state", "definition", "time")
 
@@ -78,6 +81,7 @@ def read(data: Mapping[str, Any], source: Source) -> dict[str, Any]:
             name: _constraint(scope, name, *entry, rates) for name, entry in entries["constraints"].items()
         },
         "policies": {name: read_policy(scope, name, raw, controls) for name, raw in tables["policies"].items()},
+        "observations": read_observations(scope, tables["observations"]),
     }
     return {
         **{name: source.string((name,), data.get(name, "")) for name in TEXTS},
@@ -173,11 +177,10 @@ def _texts(scope: Scope, key: Key, entry: Mapping[str, Any], *which: str) -> dic
 
 
 def _quantity(scope: Scope, name: str, key: Key, raw: object, main: str) -> Quantity:
-    entry = _long_form(scope, key, raw, main, ("description", "unit", "assumed", "range"))
+    entry = _long_form(scope, key, raw, main, ("description", "unit", "assumed", *BELIEFS))
     formula = scope.formula(key, entry[main], CONSTANT)
-    span = scope.interval((*key, "range"), entry["range"]) if "range" in entry else None
     texts = _texts(scope, key, entry, "description", "unit", "assumed")
-    return Quantity(name, scope.value(formula), formula, range=span, **texts)
+    return Quantity(name, scope.value(formula), formula, **read_beliefs(scope, key, entry), **texts)
 
 
 def _main_parts(table: Entries, main: str) -> Entries:
@@ -272,7 +275,7 @@ def _equations(scope: Scope, table: Mapping[str, Any], states: Mapping[str, Quan
 
 def _cost(scope: Scope, table: Mapping[str, Any]) -> tuple[Cost, dict[str, Expr]]:
     """The cost, and the discounted rates of those of its parts that a total constraint may name."""
-    kinds = dict.fromkeys(("burden", "spending", "benefit", "peak"), DYNAMIC) | {
+    kinds = dict.fromkeys(("burden", "spending", "care", "benefit", "peak"), DYNAMIC) | {
         "final": AT_THE_END,
         "discount": CONSTANT,
     }
@@ -284,12 +287,12 @@ def _cost(scope: Scope, table: Mapping[str, Any]) -> tuple[Cost, dict[str, Expr]
         parts["burden"] = Formula(text, burden.written - benefit.written, burden.expr - benefit.expr, benefit.key)
     cost = Cost(**parts)
     scope.value(cost.discount)
-    rates = {"burden": cost.burden, "spending": cost.spending, "benefit": benefit}
+    rates = {"burden": cost.burden, "spending": cost.spending, "care": cost.care, "benefit": benefit}
     return cost, {name: discounted(formula.expr, cost) for name, formula in rates.items() if name in table}
 
 
 def _constraint(scope: Scope, name: str, key: Key, raw: object, rates: Mapping[str, Expr]) -> Constraint:
-    entry = scope.source.table(key, raw, (*CONSTRAINT_KINDS, "description"))
+    entry = scope.source.table(key, raw, (*CONSTRAINT_KINDS, "description", "confidence"))
     given = [kind for kind in CONSTRAINT_KINDS if kind in entry]
     if len(given) != 1:
         raise scope.source.error(key, 'give one of always, total and final, as in { always = "I <= 100" }.')
@@ -305,7 +308,11 @@ def _constraint(scope: Scope, name: str, key: Key, raw: object, rates: Mapping[s
     )
     if all(scope.kinds[used] == "parameter" for used in names(sides[1].expr)):
         scope.value(sides[1])
-    return Constraint(name, kind, sides[0], relation, sides[1], **_texts(scope, key, entry, "description"))
+    confidence = scope.constant((*key, "confidence"), entry.get("confidence", CONFIDENCE))
+    if not 0 < confidence <= 1:
+        raise scope.source.error((*key, "confidence"), f"expected a share such as 0.9, at most 1, not {confidence:g}.")
+    texts = _texts(scope, key, entry, "description")
+    return Constraint(name, kind, sides[0], relation, sides[1], confidence=confidence, **texts)
 
 
 def _epidemic(scope: Scope, table: Mapping[str, Any], states: Mapping[str, Quantity]) -> Epidemic:
