@@ -85,7 +85,7 @@ def _nearest(problem: Problem, limit: Limit, sign: int, bound: float, alone: boo
     """The optimum of the problem whose cost is this limit's left side."""
     model = problem.model
     key, expr = model.constraints[limit.name].left.key, limit.expr if sign > 0 else -limit.expr
-    parts = dict.fromkeys(("burden", "spending", "final", "peak", "discount"), Formula("0", ZERO, ZERO, key))
+    parts = dict.fromkeys(("burden", "spending", "care", "final", "peak", "discount"), Formula("0", ZERO, ZERO, key))
     parts[{"always": "peak", "total": "burden", "final": "final"}[limit.kind]] = Formula("", expr, expr, key)
     others = {} if alone else {name: c for name, c in model.constraints.items() if name != limit.name}
     relaxed = without_useless_controls(
