@@ -11,10 +11,11 @@ from ocp.analysis.disease_free import DiseaseFree, disease_free, disease_free_de
 from ocp.analysis.dynamics import Undefined, Values, column_count, rows_of, settings, total_derivatives, weighted
 from ocp.errors import InputError, suggestion
 from ocp.formulas.calculus import sparse_jacobian
-from ocp.formulas.expression import ZERO, Expr
+from ocp.formulas.expression import Expr
 from ocp.formulas.numeric import Array, evaluate, stacked
 from ocp.formulas.parser import normal_name
 from ocp.model.model import Model
+from ocp.simulation.effective import gains_and_losses
 from ocp.simulation.elimination import solved
 
 # Derivatives are taken just above zero infected, on the right side of a kink such as max(0, I).
@@ -34,13 +35,8 @@ class NextGeneration:
 
 def linearised(model: Model) -> list[tuple[list[int], list[int], list[Expr]]]:
     """The entries of F and of V, before the disease-free state is put in."""
-    epidemic = epidemic_of(model)
-    gains = [
-        epidemic.new_infections[name].expr if name in epidemic.new_infections else ZERO for name in epidemic.infected
-    ]
-    rates = [model.equations[name].expr for name in epidemic.infected]
-    losses = [gain - rate for gain, rate in zip(gains, rates, strict=True)]
-    return [sparse_jacobian(exprs, epidemic.infected) for exprs in (gains, losses)]
+    infected = epidemic_of(model).infected
+    return [sparse_jacobian(exprs, infected) for exprs in gains_and_losses(model)]
 
 
 def next_generation(model: Model, values: Values) -> NextGeneration:

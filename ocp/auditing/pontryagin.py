@@ -12,7 +12,7 @@ from ocp.model.parts import costate, discounted
 
 
 def written_hamiltonian(model: Model, current_value: bool = False) -> Expr:
-    running = model.cost.burden.written + model.cost.spending.written
+    running = total(part.written for part in model.cost.integrated.values())
     flows = total(symbol(costate(name)) * rate.written for name, rate in model.equations.items())
     return (running if current_value else discounted(running, model.cost)) + flows
 

@@ -61,6 +61,7 @@ def solve(model: Model, policy: str, output: Output, **solver: Any) -> None:
 @click.command(short_help="Rank policies by cost and cost-effectiveness.")
 @_policies
 @click.option("--all-combinations", is_flag=True, help="Every subset of the controls, with each one's Shapley value.")
+@click.option("--against", default="none", metavar="POLICY", help="The baseline for savings and ICERs. [default: none]")
 @click.option("--effect", metavar="OUTCOME", help="The outcome to avert. [default: the first]")
 @click.option("--willingness-to-pay", type=float, metavar="X", help="The most to spend per unit of effect averted.")
 @options.model_options
@@ -76,7 +77,8 @@ def compare(model: Model, policies: str | None, output: Output, **others: Any) -
         comparison = compare(model, _policy_names(model, policies), progress=progress, **others)
     failures = [solution for solution in comparison.solutions.values() if solution.verdict == "failed"]
     for solution in failures:
-        note(f"Policy {solution.policy} failed. {' '.join(solution.notes)}", "Error", "red")
+        label = ("Finding", "yellow") if solution.unreachable else ("Error", "red")
+        note(f"Policy {solution.policy} failed. {' '.join(solution.notes)}", *label)
     output.emit(
         comparison, failed=bool(failures), write=any(s.course or s.best_found for s in comparison.solutions.values())
     )

@@ -11,6 +11,7 @@ import click
 from ocp.cli import interrupt
 from ocp.cli.output import Output
 from ocp.errors import InputError
+from ocp.reports.figure_options import DPI, figure_options
 
 if TYPE_CHECKING:
     from ocp.model.model import Model
@@ -45,16 +46,19 @@ def model_options(command: Command) -> Command:
 
 
 def output_options(command: Command) -> Command:
-    """--out, --figures and --json, and --every if `every_option` is applied too. The command gets `output`."""
+    """--out with its options, --json, and --every if `every_option` is applied too. The command gets `output`."""
 
     @functools.wraps(command)
-    def run(out: str | None, figures: tuple[str, ...], as_json: bool, every: float | None = None, **others: Any) -> Any:
-        return command(output=Output.checked(out, figures, as_json, every), **others)
+    def run(out: str | None, figures: tuple[str, ...], dpi: int, stamp: bool, as_json: bool, **others: Any) -> Any:
+        output = Output.checked(out, figure_options(figures, dpi, stamp), as_json, others.pop("every", None))
+        return command(output=output, **others)
 
     return _with(
         run,
         click.option("--out", metavar="DIR", help="Write tables, figures and report.html into this folder."),
         click.option("--figures", multiple=True, metavar="pdf,svg", help="With --out: more formats than PNG."),
+        click.option("--dpi", type=int, default=DPI, metavar="N", help=f"The figures' resolution. [default: {DPI}]"),
+        click.option("--stamp/--no-stamp", default=True, help="Name assumed values on each figure. [default: stamp]"),
         click.option("--json", "as_json", is_flag=True, help="Print one JSON document in place of tables."),
     )
 

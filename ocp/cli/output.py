@@ -10,6 +10,7 @@ import click
 
 from ocp.cli import interrupt
 from ocp.errors import InputError
+from ocp.reports.figure_options import USUAL, FigureOptions
 
 if TYPE_CHECKING:
     from ocp.result import Result
@@ -19,20 +20,18 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Output:
     out: str | None = None
-    figures: tuple[str, ...] = ()
+    figures: FigureOptions = USUAL
     as_json: bool = False
     every: float | None = None
 
     @staticmethod
-    def checked(out: str | None, figures: tuple[str, ...], as_json: bool, every: float | None) -> Output:
+    def checked(out: str | None, figures: FigureOptions, as_json: bool, every: float | None) -> Output:
         """Refuse now what would otherwise fail after the computing is done."""
-        if figures and out is None:
-            raise InputError("--figures needs --out DIR, since nothing is written without it.")
+        if figures != USUAL and out is None:
+            raise InputError("--figures needs --out DIR, as do --dpi and --no-stamp: nothing is written without it.")
         if out is not None:
-            from ocp.reports.exports import figure_formats
             from ocp.reports.output.folder import check_folder
 
-            figure_formats(figures)
             check_folder(out)
         return Output(out, figures, as_json, every)
 

@@ -41,7 +41,9 @@ def _print_blocks(console: Console, blocks: Sequence[Block], heading: str = "") 
             else:
                 _print_blocks(console, block.blocks)
         elif isinstance(block, Text):
-            console.print(RichText(printable(block.text), style="yellow" if block.warning else ""))
+            line = RichText(printable(block.whole), style="yellow" if block.warning else "")
+            line.stylize("bold", 0, len(block.lead))
+            console.print(line)
         elif isinstance(block, Equation):
             console.print(
                 RichText(f"  {equation_text(block)}" + (f"   ({printable(block.note)})" if block.note else ""))

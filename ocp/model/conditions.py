@@ -36,14 +36,14 @@ class StatedCondition:
 
 
 def hamiltonian(model: Model) -> Expr:
-    running = discounted(model.cost.burden.expr + model.cost.spending.expr, model.cost)
+    running = discounted(model.cost.running, model.cost)
     return running + total(symbol(costate(name)) * rate.expr for name, rate in model.equations.items())
 
 
 def zero_costates(model: Model) -> set[str]:
     """The states whose costate is zero for all time, because nothing that is costed or constrained depends on them."""
     cost = model.cost
-    parts = [cost.burden, cost.spending, cost.final, cost.peak]
+    parts = [*cost.integrated.values(), cost.final, cost.peak]
     parts += [side for constraint in model.constraints.values() for side in (constraint.left, constraint.right)]
     matter: set[str] = set()
     found = names(*(part.expr for part in parts)) & model.states.keys()

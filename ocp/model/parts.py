@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ocp.formulas.expression import ONE, TIME, ZERO, Expr, node
+from ocp.formulas.expression import ONE, TIME, ZERO, Expr, node, total
 from ocp.formulas.lookup import tabulated
 from ocp.model.distributions import Distribution
 from ocp.model.source import Key
@@ -129,6 +129,15 @@ class Cost:
     peak: Formula
     discount: Formula
     care: Formula
+
+    @property
+    def integrated(self) -> dict[str, Formula]:
+        """The parts that add up over time."""
+        return {"burden": self.burden, "spending": self.spending, "care": self.care}
+
+    @property
+    def running(self) -> Expr:
+        return total(part.expr for part in self.integrated.values())
 
 
 @dataclass(frozen=True)

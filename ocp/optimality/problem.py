@@ -208,7 +208,7 @@ def formulate(model: Model, policy: Policy) -> Problem:
         tuple(model.controls),
         tuple(values),
         tuple(formula.expr for formula in model.equations.values()),
-        discounted(cost.burden.expr + cost.spending.expr, cost),
+        discounted(cost.running, cost),
         discounted(cost.final.expr, cost),
         tuple(limit for limit, _ in limits),
     )

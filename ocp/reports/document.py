@@ -23,10 +23,15 @@ Cell = str | float | int | bool | None
 
 @dataclass(frozen=True)
 class Text:
-    """A paragraph. A `warning` stands out."""
+    """A paragraph. A `warning` stands out. A `lead` is a word or two in bold, which say what the paragraph is about."""
 
     text: str
     warning: bool = False
+    lead: str = ""
+
+    @property
+    def whole(self) -> str:
+        return f"{self.lead}: {self.text}" if self.lead else self.text
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,7 @@ class Column:
     """`key` heads the CSV column. Readers see `label` (by default the key) and `unit`, and `digits` significant digits.
 
     A column that is not `shown` is only in the CSV file and the workbook. Readers see a number below `noise` as 0.
+    `text` turns a cell into what readers see, such as $200 M. The heading then leaves the unit out.
     """
 
     key: str
@@ -42,10 +48,12 @@ class Column:
     digits: int = 4
     shown: bool = True
     noise: float = 0.0
+    text: Callable[[Any], str] | None = None
 
     @property
     def heading(self) -> str:
-        return f"{self.label or self.key} ({self.unit})" if self.unit else self.label or self.key
+        name = self.label or self.key
+        return f"{name} ({self.unit})" if self.unit and not self.text else name
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +61,7 @@ class Table:
     """Written as `name`.csv and a sheet. If `shown`, also as LaTeX and Markdown, on the page and in the terminal.
 
     `rows` holds one cell per column, and may be a NumPy array. None and NaN are blank.
-    A table without a name is shown only, and gets no files.
+    A table without a name is shown only, and gets no files. Readers see the columns with the keys in `first` first.
     """
 
     name: str
@@ -62,15 +70,20 @@ class Table:
     rows: Any
     note: str = ""
     shown: bool = True
+    first: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """Written as `name`.png. `draw` fills an empty matplotlib Figure, under the style of `ocp.reports.style`."""
+    """Written as `name`.png. `draw` fills an empty matplotlib Figure, under the style of `ocp.reports.style`.
+
+    `stamp` names its assumed values, for a document that has no one model to take them from.
+    """
 
     name: str
     caption: str
     draw: Callable[[Figure], object]
+    stamp: str = ""
 
 
 @dataclass(frozen=True)
@@ -104,7 +117,7 @@ class Link:
 class Section:
     """Its files go in the subfolder `folder`, if given. The terminal shows it only if `terminal` is set.
 
-    On the page, a `folded` section opens on a click.
+    On the page, a `folded` section opens on a click. One that is `last` follows the model's equations too.
     """
 
     title: str
@@ -112,6 +125,7 @@ class Section:
     terminal: bool = True
     folder: str = ""
     folded: bool = False
+    last: bool = False
 
 
 Block = Text | Table | Chart | Equation | Attachment | Link | Section
@@ -123,7 +137,8 @@ class Document:
 
     Given a model, every format states its assumed values beside the answer, and the page ends with its equations and
     values. `ocp.plot` draws the first chart unless it is asked for another. `journal` is a file of work in
-    progress, which saving into its folder makes needless.
+    progress, which saving into its folder makes needless. `ocp.plot` draws the charts `on_request` too, but
+    they get no files.
     """
 
     title: str
@@ -133,6 +148,7 @@ class Document:
     model: Model | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     journal: Path | None = None
+    on_request: Sequence[Chart] = ()
 
     def blocks(self) -> Iterator[tuple[tuple[str, ...], Block]]:
         """Every block at any depth, in order, with the subfolders that lead to it."""

@@ -6,8 +6,13 @@ from dataclasses import replace
 
 from ocp.model.model import Model
 from ocp.model.parts import Policy, Quantity
+from ocp.model.slips import slips
 from ocp.reports.digits import listed, shown
-from ocp.reports.document import Block, Cell, Column, Document, Equation, Section, Table, Text
+from ocp.reports.document import Block, Cell, Chart, Column, Document, Equation, Section, Table, Text
+from ocp.reports.words.names import entry_of
+
+# The commands whose answer a slip in the cost would change.
+_COSTED = ("simulate", "solve", "compare", "scan", "show")
 
 
 def title_of(model: Model) -> str:
@@ -18,6 +23,8 @@ def opening(document: Document) -> list[Text]:
     """The answer, and then the assumed values that it rests on."""
     texts = [Text(entry) if isinstance(entry, str) else entry for entry in document.answer]
     assumed = assumed_sentence(document)
+    if document.model and document.command in _COSTED:
+        texts += [Text(slip, warning=True, lead="Check the model") for slip in slips(document.model)]
     return [*texts, Text(assumed, warning=True)] if assumed else texts
 
 
@@ -26,9 +33,26 @@ def assumed_sentence(document: Document, most: int = 24) -> str:
         return ""
     replaced = [*document.options.get("vary", ()), document.options.get("via")]
     values = [
-        f"{label} = {shown(value, 6)}" for name, label, value, _ in _assumed(document.model) if name not in replaced
+        f"{_with_meaning(document.model, name, label, most)} = {shown(value, 6)}"
+        for name, label, value, _ in _assumed(document.model)
+        if name not in replaced
     ]
     return f"These values are assumed, not taken from a source: {listed(values, most)}." if values else ""
+
+
+def _with_meaning(model: Model, name: str, label: str, most: int) -> str:
+    """Where few values are assumed, there is room to say what each is."""
+    entry = entry_of(model, name)
+    return (
+        f"{entry.description} ({label})"
+        if entry and entry.description and len(_assumed(model)) <= min(most, 3)
+        else label
+    )
+
+
+def stamp(document: Document, chart: Chart) -> str:
+    """The line of assumed values that a figure takes along."""
+    return chart.stamp or assumed_sentence(document, 3)
 
 
 def _assumed(model: Model) -> list[tuple[str, str, float | str, str]]:
@@ -45,7 +69,8 @@ def with_model(document: Document) -> Document:
     """The document with its model's assumed values, equations and values at the end."""
     if document.model is None:
         return document
-    return replace(document, sections=[*document.sections, *model_sections(document.model)])
+    sections = [*document.sections, *model_sections(document.model)]
+    return replace(document, sections=sorted(sections, key=lambda section: section.last))
 
 
 def model_sections(model: Model) -> list[Section]:
@@ -93,6 +118,7 @@ def policy_summary(policy: Policy) -> str:
 _NOTES = {
     "burden": "cost, integrated over time",
     "spending": "cost, integrated over time",
+    "care": "cost, integrated over time",
     "benefit": "integrated over time, and subtracted from the burden",
     "final": "cost, added at the end",
     "peak": "cost, added at its highest",

@@ -10,7 +10,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from ocp.formulas.numeric import Array
 from ocp.reports.digits import printable
+from ocp.reports.words.names import entry_of, greek
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,6 +31,8 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<")
 WIDTH = 9.0
 # More panels than this in one figure cannot be read.
 PANELS = 12
+# Curves this close, as a share of a panel's height, lie on top of each other.
+COVERED = 0.012
 
 _RC: Any = {
     "text.parse_math": False, "text.usetex": False, "font.size": 9, "axes.titlesize": 9.5, "axes.titlelocation": "left",
@@ -75,6 +81,9 @@ def _tick(axis: Any, value: float, _: object = None) -> str:
     if axis.get_scale() == "linear" and abs(value) < 1e-9 * abs(high - low):
         return "0"
     largest = max(abs(low), abs(high))
+    if axis.get_scale() == "linear" and 2e6 <= largest < 1e13:
+        multiple, suffix = (1e9, "bn") if largest >= 2e9 else (1e6, "M")
+        return f"{value / multiple:,.10g} {suffix}".replace("-", "−")
     plain = min(low, high) > 2e-4 and largest < 1e4 if axis.get_scale() == "log" else 1e-3 <= largest < 1e7
     if plain or value == 0:
         return f"{value:,.10g}".replace("-", "−")
@@ -104,6 +113,25 @@ def policy_style(name: str, names: Sequence[str]) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[dashes], "zorder": 2 + dashes / 10}
 
 
+def plot_apart(axes: Axes, curves: Sequence[tuple[Array, Array]], looks: Sequence[dict[str, Any]]) -> list[Any]:
+    """Draw curves of (times, values). One that later ones would cover is drawn wider, so that it shows beside them."""
+    if not curves:
+        return []
+    times = (np.arange(100) + 0.5) / 100 * min(own[-1] for own, _ in curves)
+    sampled = np.nan_to_num([np.interp(times, own, values) for own, values in curves], posinf=0, neginf=0)
+    near, lines = COVERED * np.ptp(sampled), []
+    for index, ((own, values), look) in enumerate(zip(curves, looks, strict=True)):
+        # Curves that only share a stretch at the floor of the panel hide nothing of interest.
+        raised = sampled[index] > sampled.min() + near
+        close = np.abs(sampled[index + 1 :] - sampled[index]) <= near
+        covers = int((close[:, raised if raised.any() else ~raised].mean(axis=1) > 0.5).sum())
+        under: Any = (
+            {"linewidth": 1.6 + 1.5 * min(covers, 4), "zorder": 2 - covers / 100, "alpha": 0.75} if covers else {}
+        )
+        lines += axes.plot(own, values, **(look | under))
+    return lines
+
+
 def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str], title: str | None = None) -> None:
     """One legend under all the panels."""
     texts = [label(text, 40, lines=1) for text in labels]
@@ -124,15 +152,23 @@ def label(text: str, width: int = 34, lines: int = 2) -> str:
 
 
 def meaning(model: Model, name: str) -> str:
-    """For example `I: infected people (persons)`, for a state, control or parameter."""
-    entry: Any = model.states.get(name) or model.controls.get(name) or model.parameters.get(name)
+    """For example `β: transmission rate (1/day)`."""
+    entry = entry_of(model, name)
     if entry is None:
         return name
-    return name + (f": {entry.description}" if entry.description else "") + (f" ({entry.unit})" if entry.unit else "")
+    return (
+        greek(name)
+        + (f": {entry.description}" if entry.description else "")
+        + (f" ({entry.unit})" if entry.unit else "")
+    )
 
 
 def time_label(model: Model) -> str:
     return label(f"time ({model.time_unit})", lines=1) if model.time_unit else "time"
+
+
+def per_time(model: Model) -> str:
+    return f"per {model.time_unit.removesuffix('s') or 'unit of time'}"
 
 
 def by_family(model: Model, names: Iterable[str]) -> list[str]:
@@ -145,13 +181,17 @@ def member_of(name: str) -> str:
 
 
 def title(axes: Axes, model: Model, name: str, prefix: str = "", shown_as: str = "") -> None:
-    """Head a panel with a name and its meaning. The unit goes on the axis, where no long description cuts it off."""
-    entry: Any = model.states.get(name) or model.controls[name]
+    """Head a panel with a name and its meaning."""
+    entry = entry_of(model, name)
+    head(axes, prefix + greek(shown_as or name) + (f": {entry.description}" if entry.description else ""), entry.unit)
+
+
+def head(axes: Axes, text: str, unit: str) -> None:
+    """The unit goes on the axis, where no long description cuts it off."""
     columns = axes.get_gridspec().ncols  # type: ignore[union-attr]
-    text = prefix + (shown_as or name) + (f": {entry.description}" if entry.description else "")
     axes.set_title(label(text, {1: 80, 2: 52, 3: 31}.get(columns, 21)))
-    if entry.unit:
-        axes.set_ylabel(label(entry.unit, 26, 1))
+    if unit:
+        axes.set_ylabel(label(unit, 26, 1))
 
 
 def label_times(panels: Sequence[Axes], model: Model) -> None:

@@ -1,6 +1,8 @@
 """What a replay yields: the course over time, and how each constraint fared."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
@@ -10,7 +12,8 @@ from ocp.model.schedule import Schedule
 class Course:
     """One row for each state, control and costate, in the model's order, and one column for each time.
 
-    A jump in a control repeats its time. `burden` and `spending` are cumulative, and discounted if the model is.
+    A jump in a control repeats its time. `burden`, `spending` and `care` are cumulative, and discounted if the
+    model is. `outcomes` are cumulative too, with one row each.
     """
 
     times: Array
@@ -19,6 +22,8 @@ class Course:
     burden: Array
     spending: Array
     costates: Array | None = None
+    care: Array = field(default_factory=lambda: np.zeros(1))
+    outcomes: Array = field(default_factory=lambda: np.zeros((0, 1)))
 
     @property
     def schedule(self) -> Schedule:

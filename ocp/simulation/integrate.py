@@ -167,7 +167,7 @@ def _diagnosis(model: Model, field: _Field, digits: int) -> str:
     at.update(zip(model.controls, u or field.schedule.values[:, 0], strict=True))
     when = f"at t = {0 if t <= INSTANT * field.schedule.end else float(f'{t:.{digits}g}'):g}"
     cost = model.cost
-    formulas = [*model.definitions.values(), *model.equations.values(), cost.burden, cost.spending]
+    formulas = [*model.definitions.values(), *model.equations.values(), *cost.integrated.values()]
     used = set(walk(field.rates))
     for formula in [*formulas, *model.outcomes.values(), *(c.left for c in model.constraints.values())]:
         parts = walk([formula.expr]) if formula.expr in used else []

@@ -48,12 +48,10 @@ def replay(model: Model, schedule: Schedule) -> Replay:
     cost, end, n = model.cost, schedule.end, len(model.states)
     shares = _spending_shares(cost.spending.expr, tuple(model.controls))
     limited = {name: c.left.expr for name, c in model.constraints.items() if c.kind == "total"}
-    burden, spending, *by_control = (
-        discounted(e, cost) for e in (cost.burden.expr, cost.spending.expr, *shares.values())
-    )
-    integrands = list(
-        dict.fromkeys([burden, spending, *by_control, *(f.expr for f in model.outcomes.values()), *limited.values()])
-    )
+    parts = {name: discounted(formula.expr, cost) for name, formula in cost.integrated.items()}
+    by_control = [discounted(share, cost) for share in shares.values()]
+    outcomes = [formula.expr for formula in model.outcomes.values()]
+    integrands = list(dict.fromkeys([*parts.values(), *by_control, *outcomes, *limited.values()]))
     rates = [*(formula.expr for formula in model.equations.values()), *integrands]
 
     sides = [side.expr for c in model.constraints.values() for side in (c.left, c.right)]
@@ -67,9 +65,7 @@ def replay(model: Model, schedule: Schedule) -> Replay:
     always = [c for c in model.constraints.values() if c.kind == "always"]
     if watched or always:
         along = _sampler(model, schedule, samples, path[:n])
-        curves = [along(formula) for formula in watched] + [
-            _overshoot(c, along(c.left), along(c.right)) for c in always
-        ]
+        curves = [along(formula) for formula in watched] + [overshoot(c, along(c.left), along(c.right)) for c in always]
         samples = merged(samples, np.concatenate([_around_maxima(samples, curve) for curve in curves]))
         path = integrate(model, rates, schedule, samples, TOLERANCE)
     states, integral = path[:n], dict(zip(integrands, path[n:], strict=True))
@@ -77,8 +73,7 @@ def replay(model: Model, schedule: Schedule) -> Replay:
 
     weight = float(np.exp(-evaluate([cost.discount.expr], model.values)[0] * end))
     totals = {
-        "burden": float(integral[burden][-1]),
-        "spending": float(integral[spending][-1]),
+        **{name: float(integral[part][-1]) for name, part in parts.items()},
         "final": weight * float(along(cost.final, at_end=True)[0, -1]),
         "peak": float(along(cost.peak).max()),
     }
@@ -88,11 +83,13 @@ def replay(model: Model, schedule: Schedule) -> Replay:
     times = np.repeat(rows, 1 + jumps)
     controls = np.where(np.diff(times, append=np.inf) == 0, schedule.at(times, before=True), schedule.at(times))
     index = np.searchsorted(samples, times)
+    burden, spending, care = (integral[part][index] for part in parts.values())
+    so_far = stacked([integral[outcome][index] for outcome in outcomes], times.shape)
     return Replay(
-        Course(times, states[:, index], controls, integral[burden][index], integral[spending][index]),
+        Course(times, states[:, index], controls, burden, spending, care=care, outcomes=so_far),
         totals,
         {name: float(integral[formula.expr][-1]) for name, formula in model.outcomes.items()},
-        {name: _highest(samples, row) for name, row in zip(model.states, states, strict=True)},
+        {name: highest(samples, row) for name, row in zip(model.states, states, strict=True)},
         {name: float(integral[part][-1]) for name, part in zip(shares, by_control, strict=True)},
         {name: status for name, (status, _) in statuses.items()},
         {name: excess for name, (_, excess) in statuses.items()},
@@ -119,7 +116,7 @@ def _sampler(model: Model, schedule: Schedule, samples: Array, states: Array) ->
     return along
 
 
-def _overshoot(constraint: Constraint, left: Array, right: Array) -> Array:
+def overshoot(constraint: Constraint, left: Array, right: Array) -> Array:
     return {"<=": left - right, ">=": right - left, "==": np.abs(left - right)}[constraint.relation]
 
 
@@ -129,8 +126,8 @@ def _status(
     always = constraint.kind == "always"
     right = along(constraint.right, at_end=not always)
     left = np.stack([integral] * 2) if constraint.kind == "total" else along(constraint.left, at_end=not always)
-    overshoot = _overshoot(constraint, left, right)
-    worst = np.unravel_index(overshoot.argmax(), overshoot.shape) if always else (0, -1)
+    beyond = overshoot(constraint, left, right)
+    worst = np.unravel_index(beyond.argmax(), beyond.shape) if always else (0, -1)
     # A limit of zero has no size of its own, so the left side's is taken.
     size = abs(right[worst]) or np.nanmax(np.abs(left[np.isfinite(left)])) or 1.0
     if not right[worst] and size < 1e-9 and constraint.relation == "==":
@@ -138,7 +135,7 @@ def _status(
     # A total could be as small, or as large, as its rate at any one time would make it.
     reach = along(constraint.left, at_end=True) * samples[-1] if constraint.kind == "total" else left
     distances = np.append(reach - right, _distances_at_rest(model, constraint, samples[-1]))
-    excess = float(overshoot[worst] / constraint_size(size, distances))
+    excess = float(beyond[worst] / constraint_size(size, distances))
     time = float(samples[worst[1]]) if always else None
     value, limit = float(left[worst]), float(right[worst])
     return ConstraintStatus(value, limit, excess >= -FEASIBILITY, excess <= FEASIBILITY, time=time), excess
@@ -160,7 +157,7 @@ def _around_maxima(samples: Array, curve: Array) -> Array:
     return np.linspace(samples[(tops - 1).clip(0)], samples[(tops + 1).clip(max=len(samples) - 1)], 101).ravel()
 
 
-def _highest(samples: Array, values: Array) -> float:
+def highest(samples: Array, values: Array) -> float:
     """The largest value, through a parabola where it lies between evenly spaced samples."""
     top = int(values.argmax())
     if 0 < top < len(values) - 1 and np.isclose(

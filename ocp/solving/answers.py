@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ocp.model.model import Model
+from ocp.model.slips import slips
 from ocp.optimality.extremal import Extremal
 from ocp.optimality.hamiltonian import final_costates
 from ocp.optimality.problem import Problem, orientation
@@ -23,6 +24,7 @@ def answer(model: Model, policy: str, verdict: str, played: Replay, notes: Itera
         cost=played.cost,
         burden=totals["burden"],
         spending=totals["spending"],
+        care=totals["care"],
         final=totals["final"],
         peak=totals["peak"],
         horizon=float(played.course.times[-1]),
@@ -30,7 +32,7 @@ def answer(model: Model, policy: str, verdict: str, played: Replay, notes: Itera
         peaks=played.peaks,
         spending_by_control=played.spending_by_control,
         constraints=played.constraints,
-        notes=tuple(notes),
+        notes=(*notes, *slips(model)),
         course=played.course,
     )
 

@@ -151,7 +151,10 @@ def _gaps(problem: Problem, one: Extremal, other: Extremal, size: float) -> tupl
 def _failed(inquiry: Inquiry, evidence: Evidence) -> Solution:
     model, policy = inquiry.problem.model, inquiry.problem.policy.name
     if inquiry.infeasible:
-        return failure(model, policy, inquiry.infeasible, "Ease the constraint, or widen the bounds of the controls.")
+        advice = "Ease the constraint, or widen the bounds of the controls."
+        return replace(
+            failure(model, policy, str(inquiry.infeasible), advice), unreachable=inquiry.infeasible.shortfalls
+        )
     notes = _causes(inquiry, evidence)
     played = inquiry.plans_seen.cheapest_feasible()
     if played is None:

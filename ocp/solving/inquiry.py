@@ -16,7 +16,7 @@ from ocp.optimality.refinement.optimum import Optimum
 from ocp.optimality.refinement.rule import Accuracy
 from ocp.optimality.start import Start, simulated, survey
 from ocp.solving.evidence.candidates import Candidates
-from ocp.solving.evidence.feasibility import feasible_controls
+from ocp.solving.evidence.feasibility import OutOfReach, feasible_controls
 from ocp.solving.evidence.plans_seen import PlansSeen
 from ocp.solving.options import Options
 from ocp.solving.search.explore import SEARCH_TIME, RoughPlan, Search
@@ -59,7 +59,7 @@ class Inquiry:
         self.search: Search | None = None
         self.plans: list[RoughPlan] = []
         self.sweep_outcome = SweepOutcome()
-        self.infeasible = ""
+        self.infeasible: OutOfReach | None = None
         self.search_was_cut = self.out_of_time = False
         self._from_sweep: list[Start] = []
         self._seen = 0
@@ -145,8 +145,8 @@ class Inquiry:
             return
         try:
             schedule = feasible_controls(self.problem, self.options)
-        except SolveError as error:
-            self.infeasible = str(error)
+        except OutOfReach as error:
+            self.infeasible = error
             return
         if schedule is not None:
             self.plans_seen.play(schedule)

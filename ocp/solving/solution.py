@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ocp.errors import SolveError
 from ocp.model.model import Model
-from ocp.model.parts import costate
 from ocp.result import Result
+from ocp.simulation.aftermath import Aftermath, aftermath
 from ocp.simulation.course import ConstraintStatus, Course
+from ocp.simulation.quantities import trajectory
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 AGREEMENT = 1e-5
 # What two methods must reach where a cost converges slowly: with switching controls, a binding cap or a peak.
 WIDER_AGREEMENT = 1e-4
+PARTS = ("burden", "spending", "care", "final", "peak")
 
 
 @dataclass(frozen=True)
@@ -52,12 +55,26 @@ class Alternative:
         return {"cost": self.cost, "burden": self.burden, "spending": self.spending, "summary": self.summary}
 
 
+@dataclass(frozen=True)
+class Shortfall:
+    """A constraint that a policy cannot keep: its `limit`, and the `nearest` that its left side was brought to that.
+
+    Where the limit itself moves, both are of the left side less the right. Unless it is out of reach `alone`, it is so
+    only while the other constraints are kept.
+    """
+
+    limit: float
+    nearest: float
+    alone: bool
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Result):
     """`verdict` is `verified`, `checked`, `unverified`, `simulated` or `failed`.
 
-    Every total comes from the replay, and `cost = burden + spending + final + peak`. A failed solution has no totals
-    and no course, but `best_found` may hold a plan that keeps the constraints, as a simulation.
+    Every total comes from the replay, and `cost = burden + spending + care + final + peak`. A failed solution has no
+    totals and no course, but `best_found` may hold a plan that keeps the constraints, as a simulation. Or it failed
+    because the constraints in `unreachable` cannot be kept.
     `notes` say why a verdict is not `verified`, and what else the reader should know.
     """
 
@@ -84,6 +101,8 @@ class Solution(Result):
     alternatives: tuple[Alternative, ...] = ()
     best_found: Solution | None = None
     summary: str = ""
+    care: float | None = None
+    unreachable: Mapping[str, Shortfall] = field(default_factory=dict)
 
     @property
     def feasible(self) -> bool:
@@ -92,25 +111,29 @@ class Solution(Result):
 
     @property
     def trajectory(self) -> pd.DataFrame:
-        """The columns `t`, the states, the controls and, for an optimum, `lambda_<state>`. It is also a schedule."""
+        """The columns of trajectory.csv, which docs/exports.md lists. It is also a schedule."""
         import pandas as pd
 
         course = self.course
         if course is None:
             raise SolveError(f"Policy {self.policy} failed and has no trajectory. {' '.join(self.notes)}", self)
-        names = ["t", *self.model.states, *self.model.controls]
-        columns = [course.times, *course.states, *course.controls]
-        if course.costates is not None:
-            names += map(costate, self.model.states)
-            columns += list(course.costates)
-        return pd.DataFrame(dict(zip(names, columns, strict=True)))
+        return pd.DataFrame(trajectory(self.model, course))
+
+    @cached_property
+    def aftermath(self) -> Aftermath | None:
+        """What follows the horizon once the controls are off. None if it failed, or the model cannot be run on."""
+        return aftermath(self.model, self.course.schedule, self.constraints) if self.course else None
 
     def to_dict(self) -> dict[str, Any]:
+        return self.within_horizon() | {"aftermath": self.aftermath and self.aftermath.to_dict()}
+
+    def within_horizon(self) -> dict[str, Any]:
+        """`to_dict` without the aftermath, which takes further simulations."""
         return {
             "model": self.model.name,
             "policy": self.policy,
             "verdict": self.verdict,
-            **{name: getattr(self, name) for name in ("cost", "burden", "spending", "final", "peak", "horizon")},
+            **{name: getattr(self, name) for name in ("cost", *PARTS, "horizon")},
             "outcomes": dict(self.outcomes),
             "peaks": dict(self.peaks),
             "spending_by_control": dict(self.spending_by_control),
@@ -120,6 +143,7 @@ class Solution(Result):
             "summary": self.summary,
             "alternatives": [alternative.to_dict() for alternative in self.alternatives],
             "best_found": self.best_found and self.best_found._as_best_found(),
+            "unreachable": {name: asdict(shortfall) for name, shortfall in self.unreachable.items()},
             "checks": asdict(self.checks),
             "ipopt": self.ipopt,
             "notes": list(self.notes),
@@ -130,8 +154,11 @@ class Solution(Result):
 
     def _brief(self) -> tuple[Sequence[str], Sequence[Mapping[str, object]]]:
         totals = [("cost", self.cost), ("burden", self.burden), ("spending", self.spending)]
-        totals += [(name, value) for name, value in (("final", self.final), ("peak", self.peak)) if value]
+        totals += [
+            (name, value) for name, value in (("care", self.care), ("final", self.final), ("peak", self.peak)) if value
+        ]
         totals += [*self.outcomes.items(), ("horizon", self.horizon)]
         rows = [{"quantity": name, "value": value} for name, value in totals if value is not None]
         others = [f"Another strategy costs {other.cost:.7g}: {other.summary}." for other in self.alternatives]
-        return [f"{self.model.name}, policy {self.policy}: {self.verdict}", *self.notes, *others], rows
+        after = self.aftermath.warnings if self.aftermath and self.policy != "none" else []
+        return [f"{self.model.name}, policy {self.policy}: {self.verdict}", *self.notes, *others, *after], rows

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ocp.formulas.expression import ZERO
 from ocp.reports import style
-from ocp.reports.digits import shown
+from ocp.reports.comparison.advice import ratio_words
 from ocp.reports.document import Chart
-from ocp.studies.comparison.result import Comparison
+from ocp.reports.words import names
+from ocp.reports.words.amounts import digits_to_tell_apart, money_column
+from ocp.studies.comparison.effectiveness import levelled
+from ocp.studies.comparison.result import Comparison, net_cost
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,16 +23,22 @@ if TYPE_CHECKING:
 
 BARS = 32
 _MARKERS = {"frontier": "o", "extended-dominated": "D", "dominated": "X", "breaks a constraint": "s"}
+_MARKERS |= {"not compared": "^"}
 
 
 def cost_chart(comparison: Comparison) -> Chart:
     solved = [solution for solution in comparison.solutions.values() if solution.cost is not None]
     bars = solved[:BARS]
 
+    costs = [s.cost or 0.0 for s in bars]
+    text = money_column(
+        comparison.model, costs, digits_to_tell_apart(levelled({s.policy: s.cost or 0.0 for s in bars}).values())
+    )
+
     def draw(figure: Figure) -> None:
-        labels = [s.policy + ("" if s.feasible else " (breaks a constraint)") for s in bars]
+        labels = [names.policy_label(s.policy) + ("" if s.feasible else " (breaks a constraint)") for s in bars]
         colours = [style.COLOURS[0] if s.feasible and s.policy != "none" else "#999999" for s in bars]
-        axes = _bars(figure, labels, [s.cost or 0.0 for s in bars], colours, 7)
+        axes = _bars(figure, labels, costs, colours, text)
         axes.set_xlabel(_with_unit("total cost", comparison))
 
     which = "each policy" if len(bars) == len(solved) else f"the {BARS} cheapest policies"
@@ -39,8 +49,14 @@ def shapley_chart(comparison: Comparison) -> Chart:
     values = dict(sorted((comparison.shapley or {}).items(), key=lambda entry: -entry[1]))
 
     def draw(figure: Figure) -> None:
-        labels = [style.meaning(comparison.model, name) for name in values]
-        axes = _bars(figure, labels, list(values.values()), [style.COLOURS[2]] * len(values), 4)
+        labels = [names.described(comparison.model, name) for name in values]
+        axes = _bars(
+            figure,
+            labels,
+            list(values.values()),
+            [style.COLOURS[2]] * len(values),
+            money_column(comparison.model, values.values()),
+        )
         axes.set_xlabel(_with_unit("share of the saving (Shapley value)", comparison))
 
     return Chart("shapley", "Each control's share of what all of them save together.", draw)
@@ -48,9 +64,9 @@ def shapley_chart(comparison: Comparison) -> Chart:
 
 def plane_chart(comparison: Comparison, coloured: Sequence[str]) -> Chart:
     """Where there are more policies than are `coloured`, only those on the frontier are named."""
-    none = comparison.harm_of(comparison.solutions["none"])
+    model, none = comparison.model, comparison.harm_of(comparison.solutions[comparison.against])
     points = {
-        name: ((none or 0.0) - harm, solution.spending)
+        name: ((none or 0.0) - harm, net_cost(solution))
         for name, solution in comparison.solutions.items()
         if solution.spending is not None and (harm := comparison.harm_of(solution)) is not None
     }
@@ -62,7 +78,7 @@ def plane_chart(comparison: Comparison, coloured: Sequence[str]) -> Chart:
         axes = figure.add_subplot()
         frontier = comparison.frontier
         axes.plot(*np.reshape([points[name] for name in frontier], (-1, 2)).T, color="black", linewidth=1, zorder=2)
-        kinds = {name: comparison.assessments[name].status or "breaks a constraint" for name in points}
+        kinds = {name: comparison.assessments[name].status or _unplaced(comparison, name) for name in points}
         for name in sorted(points, key=lambda name: (name in frontier, name in coloured)):
             colour = style.policy_style(name, coloured)["color"] if name in coloured else "#B0B0B0"
             look: Any = {"marker": _MARKERS[kinds[name]], "markersize": 8 if name in (*coloured, *frontier) else 5}
@@ -72,14 +88,18 @@ def plane_chart(comparison: Comparison, coloured: Sequence[str]) -> Chart:
             *comparison.frontier_steps,
             *(name for name in coloured if name not in frontier and len(coloured) == len(points)),
         ]
-        labels = {name: style.label(name, 28, 1) for name in named if name in points}
+        labels = {name: style.label(names.policy_label(name), 28, 1) for name in named if name in points}
         for name, tied in comparison.frontier_steps.items():
             labels[name] += f" and {len(tied) - 1} alike" if len(tied) > 1 else ""
             if (icer := comparison.assessments[name].icer) is not None:
-                labels[name] += f" (ICER {shown(icer, 3)})"
-        averted = f"{comparison.effect} averted" if none is not None else f"minus the {comparison.effect} left"
+                labels[name] += f" ({ratio_words(comparison, icer)})"
+        effect, baseline = (
+            names.outcome_words(model, comparison.effect or ""),
+            names.policy_words(model, comparison.against),
+        )
+        averted = f"{effect} averted against {baseline}" if none is not None else f"minus the {effect} left"
         axes.set_xlabel(style.label(averted, 70, 1))
-        axes.set_ylabel(_with_unit("spending", comparison))
+        axes.set_ylabel(_with_unit("spending" + " and care" * (model.cost.care.expr is not ZERO), comparison))
         _name_points(axes, points, labels, frontier)
         present = [kind for kind in _MARKERS if kind in kinds.values()]
         handles = [
@@ -91,6 +111,10 @@ def plane_chart(comparison: Comparison, coloured: Sequence[str]) -> Chart:
         style.legend(figure, handles, present)
 
     return Chart("cost_effectiveness", "The cost-effectiveness plane. Lower and further right is better.", draw)
+
+
+def _unplaced(comparison: Comparison, name: str) -> str:
+    return "not compared" if comparison.solutions[name].feasible else "breaks a constraint"
 
 
 def _name_points(
@@ -120,12 +144,14 @@ def _name_points(
         )
 
 
-def _bars(figure: Figure, labels: Sequence[str], values: Sequence[float], colours: Sequence[str], digits: int) -> Axes:
+def _bars(
+    figure: Figure, labels: Sequence[str], values: Sequence[float], colours: Sequence[str], text: Callable[[float], str]
+) -> Axes:
     figure.set_size_inches(7.5, 0.9 + (0.32 if len(values) < 12 else 0.22) * len(values))
     axes = figure.add_subplot()
     bars = axes.barh(range(len(values)), values, color=colours, height=0.68)
-    axes.bar_label(bars, [shown(value, digits) for value in values], padding=3, fontsize=8)
-    axes.set_yticks(range(len(values)), [style.label(text, 44, 1) for text in labels])
+    axes.bar_label(bars, [text(value) for value in values], padding=3, fontsize=8)
+    axes.set_yticks(range(len(values)), [style.label(label, 44, 1) for label in labels])
     axes.set_ylim(len(values) - 0.4, -0.6)
     axes.margins(x=0.16)
     axes.locator_params(axis="x", nbins=6)

@@ -20,6 +20,8 @@ class Display:
 
 def display(table: Table, most: int | None = None) -> Display:
     columns = [(index, column) for index, column in enumerate(table.columns) if column.shown]
+    places = {key: place for place, key in enumerate(table.first)}
+    columns.sort(key=lambda entry: places.get(entry[1].key, len(places)))
     rows = table.rows[:most]
     return Display(
         [printable(column.heading) for _, column in columns],
@@ -30,4 +32,6 @@ def display(table: Table, most: int | None = None) -> Display:
 
 
 def _text(cell: Any, column: Column) -> str:
+    if column.text and cell is not None and cell == cell:
+        return printable(column.text(cell))
     return "0" if is_number(cell) and abs(cell) < column.noise else shown(cell, column.digits)

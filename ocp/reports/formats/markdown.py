@@ -10,7 +10,7 @@ from ocp.reports.model import opening
 
 
 def tables_document(document: Document, tables: Sequence[Table]) -> str:
-    parts = [f"# {escape(document.title)}", *(escape(text.text) for text in opening(document))]
+    parts = [f"# {escape(document.title)}", *(escape(text.whole) for text in opening(document))]
     for table in tables:
         parts += [f"## {escape(table.title)}", table_text(table), *([escape(table.note)] if table.note else [])]
     return "\n\n".join(parts) + "\n"

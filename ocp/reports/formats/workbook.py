@@ -35,7 +35,7 @@ def workbook_bytes(document: Document, tables: Sequence[tuple[str, Table]]) -> b
         sheet = book.create_sheet(_sheet_name(name, taken))
         _fill(sheet, table)
         contents.append([sheet.title, table.title, table.note])
-    lines = [[document.title], *([text.text] for text in opening(document)), []]
+    lines = [[document.title], *([text.whole] for text in opening(document)), []]
     for row in [*lines, *contents]:
         _append(about, row)
     _embolden([about["A1"], *about[len(lines) + 1]])

@@ -19,7 +19,7 @@ from ocp.reports.formats.markdown import escape, table_text
 from ocp.reports.model import assumed_sentence, model_sections, title_of
 from ocp.reports.output.folder import safe_name
 from ocp.reports.solution.contents import curve_of
-from ocp.reports.solution.courses import Curve
+from ocp.reports.solution.panels import Curve
 from ocp.reports.style import PANELS, label, legend, meaning, panels, policy_style, time_label
 from ocp.studies.comparison.result import Comparison
 from ocp.studies.papers.claims import FAILS, HOLDS, PARTLY, Judgement
@@ -169,20 +169,20 @@ def _part(part: Part, result: object) -> Section:
         drawn = drawn_policies(result)
         curves = [curve_of(result.solutions[name], ["none", *drawn]) for name in drawn]
         charts["states"] = _states_chart(result.model, states, curves)
-    blocks = [*texts, *_kept(document.sections, part.omit, charts)]
+    blocks = [*texts, *_kept(document.sections, part.omit, charts, assumed_sentence(document, 3))]
     return Section(part.title, blocks, terminal=False, folder=part.name, folded=True)
 
 
-def _kept(blocks: Sequence[Block], omit: Sequence[str], charts: Mapping[str, Chart]) -> Iterator[Block]:
+def _kept(blocks: Sequence[Block], omit: Sequence[str], charts: Mapping[str, Chart], stamp: str) -> Iterator[Block]:
     """The blocks that are not omitted, with `charts` in place of those of the same names."""
     for block in blocks:
         if isinstance(block, Section):
-            if inner := list(_kept(block.blocks, omit, charts)):
+            if inner := list(_kept(block.blocks, omit, charts, stamp)):
                 yield replace(block, blocks=inner)
         elif isinstance(block, Table | Chart):
             file = block.name + (".csv" if isinstance(block, Table) else ".png")
             if not any(fnmatchcase(name, pattern) for name in (block.name, file) for pattern in omit):
-                yield charts.get(block.name, block) if isinstance(block, Chart) else block
+                yield replace(charts.get(block.name, block), stamp=stamp) if isinstance(block, Chart) else block
         else:
             yield block
 
@@ -193,7 +193,7 @@ def _markdown(blocks: Sequence[Block], folder: str, nested: bool = False) -> Ite
         if isinstance(block, Section) and not block.folded and block.title != "Evidence":
             yield from _markdown(block.blocks, folder, nested=True)
         elif isinstance(block, Text) and not nested:
-            yield escape(block.text)
+            yield escape(block.whole)
         elif isinstance(block, Table) and block.shown and len(block.rows):
             yield from [f"**{escape(block.title)}**"] if nested else []
             yield from (table_text(block), escape(block.note))

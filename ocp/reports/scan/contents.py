@@ -90,7 +90,7 @@ def _costs(scan: Scan) -> Table:
 def _everything(scan: Scan) -> Table:
     model, records = scan.model, scan.records()
     units = {column.key: column.unit for column in _value_columns(scan)} | {"horizon": model.time_unit}
-    units |= dict.fromkeys(("cost", "burden", "spending", "final", "peak"), model.cost_unit)
+    units |= dict.fromkeys(("cost", "burden", "spending", "care", "final", "peak"), model.cost_unit)
     units |= {f"peak_{name}": state.unit for name, state in model.states.items()}
     columns = [Column(key, unit=units.get(key, "")) for key in records[0]]
     return Table(

@@ -13,6 +13,7 @@ from ocp.formulas.numeric import Array
 from ocp.model.model import Model
 from ocp.reports import style
 from ocp.reports.document import Chart
+from ocp.reports.words.names import greek, policy_label
 from ocp.studies.scan.result import Scan, ScanRow
 
 if TYPE_CHECKING:
@@ -66,7 +67,7 @@ def _entry(part: str, name: str, row: ScanRow) -> float | None:
 
 def _axis_label(model: Model, name: str, width: int) -> str:
     unit = unit_of(model, name)
-    short = name + ("(0)" if name in model.states else "") + (f" ({unit})" if unit else "")
+    short = greek(name) + ("(0)" if name in model.states else "") + (f" ({unit})" if unit else "")
     full = style.meaning(model, name) if name in model.parameters else short
     return style.label(full if len(full) <= width else short, width, 1)
 
@@ -107,7 +108,7 @@ def _draw_curves(scan: Scan, names: Sequence[str], measures: dict[str, Measure],
         else:
             axes.set_title(style.label(title))
     style.label_bottom(panels, _axis_label(scan.model, along, 70 if len(panels) == 1 else 26))
-    style.legend(figure, lines, names)
+    style.legend(figure, lines, list(map(policy_label, names)))
 
 
 def _map(axes: Axes, scan: Scan, values: Array, width: int = 26, **look: Any) -> Any:
@@ -133,7 +134,7 @@ def _draw_winners(scan: Scan, names: Sequence[str], figure: Figure) -> None:
     if winners:
         places = _measured(scan, None, lambda row: winners.index(row.policy))
         _map(left, scan, places, 44, cmap=ListedColormap(colours), vmin=-0.5, vmax=len(winners) - 0.5)
-        style.legend(figure, [Patch(color=colour) for colour in colours], winners)
+        style.legend(figure, [Patch(color=colour) for colour in colours], list(map(policy_label, winners)))
     left.set_title("cheapest policy (in a tie, the simplest)")
     figure.colorbar(_map(right, scan, _measured(scan, None, lambda row: row.cost), 44), ax=right)
     right.set_title(style.label("its total cost" + (f" ({scan.model.cost_unit})" if scan.model.cost_unit else "")))
@@ -145,7 +146,7 @@ def _draw_costs(scan: Scan, names: Sequence[str], figure: Figure) -> None:
     panels = style.panels(figure, len(names), height=2.6)
     for axes, name in zip(panels, names, strict=True):
         mesh = _map(axes, scan, _measured(scan, name, lambda row: row.cost), **scale)
-        axes.set_title(style.label(name, 28))
+        axes.set_title(style.label(policy_label(name), 28))
     figure.colorbar(mesh, ax=panels, label="total cost", aspect=35)
 
 

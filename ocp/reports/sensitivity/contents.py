@@ -12,6 +12,7 @@ from ocp.reports.digits import listed, shown
 from ocp.reports.document import Block, Chart, Column, Document, Section, Table, Text, describe
 from ocp.reports.model import title_of
 from ocp.reports.style import COLOURS, NEUTRAL, PANELS, label, meaning, panels
+from ocp.reports.words.names import greek
 from ocp.studies.sensitivity.responses import Response
 from ocp.studies.sensitivity.sensitivity import Sensitivity
 
@@ -95,7 +96,7 @@ def _bars(result: Sensitivity, figure: Figure) -> None:
         colours = [COLOURS[0] if c.value > 0 else COLOURS[3] for c in found]
         hatches = ["" if c.monotone else "////" for c in found]
         axes.barh(range(len(names)), [c.value for c in found], 0.7, xerr=errors, color=colours, hatch=hatches)
-        axes.set_yticks(range(len(names)), [label(name, 20, 1) for name in names])
+        axes.set_yticks(range(len(names)), [label(greek(name), 20, 1) for name in names])
         described = wanted.kind == "value" and meaning(result.model, wanted.name).partition(": ")[2]
         title = _meaning(result, wanted) + (f": {described}" if described else "")
         axes.set(xlim=(-1.02, 1.02), ylim=(len(names) - 0.4, -0.6), xlabel="PRCC", title=label(title, 36))

@@ -1,5 +1,8 @@
 """The document of one solution."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from ocp.formulas.expression import ZERO
@@ -7,99 +10,146 @@ from ocp.reports import style
 from ocp.reports.digits import listed, shown
 from ocp.reports.document import Block, Cell, Column, Document, Section, Table, Text, describe
 from ocp.reports.model import title_of
-from ocp.reports.solution import courses, evidence, groups, strategies
-from ocp.solving.solution import Solution
+from ocp.reports.solution import advice, aftermath, courses, evidence, groups, strategies
+from ocp.reports.solution.panels import Curve
+from ocp.reports.solution.phases import plan_table
+from ocp.reports.words import names
+from ocp.reports.words.amounts import currency_sign, money, money_column, rounded
+from ocp.solving.solution import PARTS, Solution
 
 
 @describe.register
 def _describe(solution: Solution, every: float | None = None) -> Document:
     model, simulated = solution.model, solution.verdict == "simulated"
-    title = f"{title_of(model)}: {solution.policy}"
+    title = f"{title_of(model)}: {names.policy_label(solution.policy)}"
     options = {"policy": solution.policy, "verdict": solution.verdict, "ipopt": solution.ipopt, "every": every}
     command = "simulate" if simulated else "solve"
     if solution.course is None:
-        answer: list[str | Text] = [Text(f"Policy {solution.policy} failed.", warning=True), *solution.notes]
         found = [Section("Best plan found", strategies.best_found(solution), terminal=False)]
-        return Document(title, answer, found, command, model, options)
-    controls = evidence.used_controls(solution)
-    curve = curve_of(solution, [solution.policy])
-    results: list[Block] = [_totals(solution), *evidence.constraints_table([solution])]
-    results += [*([_controls(solution, controls)] if controls else []), *evidence.switches_table([solution])]
-    if every is not None:
-        results.append(evidence.sampled_table(solution, controls or list(model.controls), every))
-    figures: list[Block] = [courses.overview_chart(model, [curve]), *courses.control_charts(model, [curve])]
-    figures += [*courses.state_charts(model, [curve]), courses.cost_chart(model, [curve])]
-    proof: list[Block] = [*evidence.verdict_meanings([solution.verdict]), evidence.evidence_table([solution])]
-    if solution.sweep_course is not None and controls:
-        proof.append(courses.agreement_chart(model, [(curve, solution.sweep_course)]))
-    sections = [
-        Section("Results", results),
-        Section("By group", groups.by_group(solution, controls), terminal=False),
-        Section("Over time", [*figures, _states(solution), evidence.trajectory_table(solution)], terminal=False),
-        Section("Other strategies", strategies.alternatives(solution)),
-        Section("Evidence", [] if simulated else proof, terminal=False),
+        return Document(title, _failure(solution), found, command, model, options)
+    controls, baseline = evidence.used_controls(solution), advice.doing_nothing(solution)
+    drawn = [solution.policy]
+    curves = [curve_of(run, drawn) for run in (baseline, solution) if run]
+    plan: list[Block] = [plan_table(solution, controls)] if controls else []
+    plan += [evidence.sampled_table(solution, controls or list(model.controls), every)] if every is not None else []
+    results: list[Block] = [_totals(solution, baseline), *evidence.constraints_table([solution])]
+    binding = [name for name, status in solution.constraints.items() if status.active]
+    figures: list[Block] = [*courses.outcome_charts(model, curves), *courses.limit_charts(model, curves, binding)]
+    details: list[Block] = [
+        *([_controls(solution, controls)] if controls else []),
+        *evidence.switches_table([solution]),
     ]
-    return Document(title, _answer(solution), sections, command, model, options)
+    more: list[Block] = [*courses.control_charts(model, curves), *courses.state_charts(model, curves)]
+    more += [courses.cost_chart(model, curves), _states(solution), evidence.trajectory_table(solution)]
+    sections = [
+        Section("The plan", [*plan, courses.overview_chart(model, curves)]),
+        Section("Results", [*results, *figures]),
+        Section("After the horizon", aftermath.blocks([solution], drawn), terminal=False),
+        Section("By group", groups.by_group(solution, controls), terminal=False),
+        Section("Other strategies", strategies.alternatives(solution)),
+        Section("Each measure", details, folded=True),
+        Section("More over time", more, terminal=False, folded=True),
+        Section("Notes", [*map(Text, evidence.own_notes(solution))]),
+        Section("Evidence", [] if simulated else _proof(solution, curves[-1]), terminal=False, folded=True, last=True),
+    ]
+    answer = [_headline(solution, baseline), *advice.advice(solution, baseline)]
+    answer += strategies.alternatives_sentence(solution)
+    return Document(title, answer, sections, command, model, options, on_request=courses.single_charts(model, curves))
 
 
-def curve_of(solution: Solution, names: list[str]) -> courses.Curve:
+def curve_of(solution: Solution, drawn: list[str]) -> Curve:
+    """`drawn` are all the policies in the report's figures."""
     assert solution.course is not None
-    look = style.policy_style(solution.policy, names) if len(names) > 1 else {"color": style.COLOURS[0]}
-    label = solution.policy + ("" if solution.feasible else " (breaks a constraint)")
+    label = names.policy_label(solution.policy) + ("" if solution.feasible else " (breaks a constraint)")
     end_cost = (solution.final or 0.0) + (solution.peak or 0.0)
-    return courses.Curve(label, solution.course, look, evidence.used_controls(solution), end_cost)
+    look = style.policy_style(solution.policy, drawn) if drawn != ["none"] else {"color": style.COLOURS[0]}
+    return Curve(label, solution.course, look, evidence.used_controls(solution), end_cost)
 
 
-def money(solution: Solution, amount: float | None, digits: int = 7) -> str:
-    return f"{shown(amount, digits)} {solution.model.cost_unit}".rstrip()
+def _headline(solution: Solution, baseline: Solution | None) -> Text:
+    model, subject = solution.model, names.policy_with_contents(solution.model, solution.policy)
+    if solution.verdict != "simulated":
+        subject = "the best plan" + (
+            "" if solution.policy == "all" else f" {'for ' * (subject[:5] != 'using')}{subject}"
+        )
+    cost = f"{money(model, solution.cost or 0.0)}{advice.saving(solution, baseline)}"
+    return Text(names.sentence(f"{subject} has a total cost of {cost}."))
 
 
-def _answer(solution: Solution) -> list[str | Text]:
-    kind = "cost" if solution.verdict == "simulated" else "optimal cost"
-    given = solution.policy == "schedule" and "schedule" not in solution.model.policies
-    subject = "the schedule" if given else f"policy {solution.policy}"
-    found: list[str | Text] = [f"The {kind} of {subject} is {money(solution, solution.cost)}."]
-    found.append(f"Verdict: {solution.verdict} ({evidence.VERDICTS[solution.verdict]}).")
-    checks = solution.checks
+def _failure(solution: Solution) -> list[Text]:
+    subject = names.policy_words(solution.model, solution.policy)
+    if solution.unreachable:
+        headline = names.sentence(f"{subject} {advice.shortfalls(solution)}.")
+    else:
+        headline = f"No plan that we can stand behind was found for {subject}. Verdict: failed."
+    return [Text(headline, warning=True), *map(Text, evidence.own_notes(solution))]
+
+
+def _proof(solution: Solution, curve: Curve) -> list[Block]:
+    checks, proof = solution.checks, evidence.verdict_meanings([solution.verdict])
     gaps = {"cost": checks.cost_gap, "controls": checks.control_gap, "costates": checks.costate_gap}
     if measured := [f"{shown(gap, 2)} in {name}" for name, gap in gaps.items() if gap is not None]:
-        found.append(f"The two methods differ, relatively, by {listed(measured)}.")
-    if solution.model.horizon.free and solution.verdict != "simulated":
-        found.append(f"The best end time is {shown(solution.horizon, 6)}.")
-    if names := evidence.broken(solution):
-        found.append(Text(f"These controls break the constraint{'s' * (len(names) > 1)} {listed(names)}.", True))
-    found += groups.order_sentences(solution, evidence.used_controls(solution))
-    return [*found, *strategies.alternatives_sentence(solution), *solution.notes]
+        proof.append(Text(f"The two methods differ, relatively, by {listed(measured)}."))
+    proof.append(evidence.evidence_table([solution]))
+    if solution.sweep_course is not None and curve.controls:
+        proof.append(courses.agreement_chart(solution.model, [(curve, solution.sweep_course)]))
+    return proof
 
 
-def _totals(solution: Solution) -> Table:
-    model, unit = solution.model, solution.model.cost_unit
-    parts = [name for name in ("burden", "spending", "final", "peak") if getattr(model.cost, name).expr is not ZERO]
-    rows: list[list[Cell]] = [[name, getattr(solution, name), unit] for name in ("cost", *parts)]
+class _Amount(float):
+    """A cell that carries its own text, in a column whose rows are of different kinds."""
+
+    text: str
+
+    @staticmethod
+    def of(value: float, text: str) -> "_Amount":
+        amount = _Amount(value)
+        amount.text = text
+        return amount
+
+
+def _totals(solution: Solution, baseline: Solution | None) -> Table:
+    model, runs = solution.model, [run for run in (solution, baseline) if run]
+    rows: list[list[Cell]] = []
+    labels = {"cost": "total cost"}
+
+    def add(key: str, values: list[float], unit: str, text: Callable[[float], str]) -> None:
+        cells = [_Amount.of(value, text(value)) for value in values]
+        rows.append([key, cells[0], unit, *cells[1:]])
+
+    for key in ("cost", *(part for part in PARTS if getattr(model.cost, part).expr is not ZERO)):
+        values = [getattr(run, key) for run in runs]
+        # The total is at its minimum, so it is known far better than its parts.
+        digits = 3 if key != "cost" else 4 if currency_sign(model) else 7
+        add(key, values, model.cost_unit, money_column(model, values, digits))
     for family in style.by_family(model, model.outcomes):
-        members = model.members(family, model.outcomes)
-        if members != [family]:
-            rows.append(
-                [f"sum({family})", sum(solution.outcomes[name] for name in members), model.outcomes[members[0]].unit]
-            )
-        rows += [[name, solution.outcomes[name], model.outcomes[name].unit] for name in members]
-    rows.append(["horizon", solution.horizon, model.time_unit])
-    columns = [Column("quantity"), Column("value", digits=7), Column("unit", shown=any(row[2] for row in rows))]
-    return Table("summary", "Totals", columns, rows)
+        members = model.members(family, model.outcomes) or [family]
+        wholes = {f"sum({family})": members} if members != [family] else {}
+        for key, parts in (wholes | {member: [member] for member in members}).items():
+            values = [sum(run.outcomes[name] for name in parts) for run in runs]
+            labels[key] = names.described(model, key if key in members else family, model.outcomes[parts[0]])
+            add(key, values, model.outcomes[parts[0]].unit, rounded)
+    add("horizon", [run.horizon or 0.0 for run in runs], model.time_unit, partial(rounded, digits=5))
+    columns = [Column("quantity", text=lambda key: labels.get(key, key))]
+    columns.append(Column("value", "this plan" if baseline else "", text=lambda amount: amount.text))
+    columns.append(Column("unit", shown=any(row[2] for row in rows)))
+    columns += [Column("doing_nothing", "doing nothing", text=lambda amount: amount.text)] * bool(baseline)
+    return Table("summary", "Totals", columns, rows, first=("quantity", "value", "doing_nothing"))
 
 
-def _controls(solution: Solution, names: list[str]) -> Table:
+def _controls(solution: Solution, used: list[str]) -> Table:
     model, course = solution.model, solution.course
     assert course is not None
     rows = []
     for (name, control), values in zip(model.controls.items(), course.controls, strict=True):
-        if name in names:
+        if name in used:
             mean = np.trapezoid(values, course.times) / course.times[-1]
             noise = evidence.control_noise(values, control.high - control.low)
             sizes = [0.0 if abs(size) < noise else float(size) for size in (values.min(), mean, values.max())]
             rows.append([name, *sizes, solution.spending_by_control.get(name), control.description])
     columns = [Column("control"), *(Column(key, digits=3) for key in ("lowest", "mean", "highest"))]
-    columns.append(Column("spending", unit=model.cost_unit, shown=bool(solution.spending_by_control)))
+    spent = money_column(model, solution.spending_by_control.values())
+    columns.append(Column("spending", unit=model.cost_unit, shown=bool(solution.spending_by_control), text=spent))
     columns.append(Column("description", shown=any(row[-1] for row in rows)))
     return Table("control_summary", "Controls", columns, rows)
 
@@ -110,5 +160,5 @@ def _states(solution: Solution) -> Table:
         [name, state.value, solution.peaks.get(name), float(values[-1]), state.unit]
         for (name, state), values in zip(solution.model.states.items(), solution.course.states, strict=True)
     ]
-    columns = [Column("state"), *map(Column, ("initial", "peak", "final"))]
+    columns = [Column("state"), *(Column(key, text=rounded) for key in ("initial", "peak", "final"))]
     return Table("state_summary", "States", [*columns, Column("unit", shown=any(row[-1] for row in rows))], rows)

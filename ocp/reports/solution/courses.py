@@ -1,19 +1,24 @@
-"""Figures of solutions over time: states, controls, cumulative cost, and the two methods overlaid."""
+"""Figures of solutions over time: states, controls, limits, outcomes, cumulative cost, and the two methods overlaid."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ocp.formulas.numeric import Array
+from ocp.formulas.expression import ZERO
 from ocp.model.model import Model
 from ocp.reports import style
+from ocp.reports.digits import listed, shown
 from ocp.reports.document import Chart
+from ocp.reports.solution import panels
+from ocp.reports.solution.panels import Curve, Panel
 from ocp.simulation.course import Course
+from ocp.simulation.effective import has_effective_reproduction
+from ocp.simulation.quantities import EFFECTIVE, defined
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,170 +27,143 @@ if TYPE_CHECKING:
 # A large model's figures show this many pages of panels. trajectory.csv has everything.
 PAGES = 2
 SEPARATE_CONTROLS = 6
-
-
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """One course, with how to draw it. `controls` are those to draw; `end_cost` is its final and peak cost."""
-
-    label: str
-    course: Course
-    style: dict[str, Any]
-    controls: Sequence[str]
-    end_cost: float = 0.0
+IN_OVERVIEW = 9
 
 
 def state_charts(model: Model, curves: Sequence[Curve]) -> list[Chart]:
-    infected = style.by_family(model, model.epidemic.infected if model.epidemic else ())
-    names = style.by_family(model, model.states)
-    chosen = sorted(sorted(names, key=lambda name: name not in infected)[: PAGES * style.PANELS], key=names.index)
-    return _paged("states", "The states over time", chosen, len(names), partial(_draw_states, model, curves))
+    return _paged(model, curves, "states", "The states over time", _state_panels(model, PAGES * style.PANELS))
 
 
 def control_charts(model: Model, curves: Sequence[Curve], name: str = "controls", caption: str = "") -> list[Chart]:
-    used = _controls_drawn(model, curves)
-    caption = caption or "The controls over time" + (", under each policy that uses them" if len(curves) > 1 else "")
-    return _paged(name, caption, used[: PAGES * style.PANELS], len(used), partial(_draw_controls, model, curves))
+    several = sum(bool(curve.controls) for curve in curves) > 1
+    caption = caption or "The measures over time" + ", under each policy that uses them" * several
+    return _paged(model, curves, name, caption, _control_panels(model, curves))
 
 
-def cost_chart(model: Model, curves: Sequence[Curve]) -> Chart:
-    step = " The step at the end is the final or peak cost." if any(curve.end_cost for curve in curves) else ""
-    return Chart("cumulative_cost", f"Cost as it adds up over time.{step}", partial(_draw_cost, model, curves))
+def limit_charts(model: Model, curves: Sequence[Curve], binding: Sequence[str]) -> list[Chart]:
+    """The constraints that are `binding` come first."""
+    chosen = sorted(model.constraints, key=lambda name: name not in binding)[: style.PANELS]
+    found = [panels.constraint_panel(model, name) for name in chosen]
+    caption = "What each constraint limits, against its limit."
+    return [Chart("limits", caption, partial(_draw, model, curves, found))] if found else []
+
+
+def outcome_charts(model: Model, curves: Sequence[Curve]) -> list[Chart]:
+    found = [panels.outcome_panel(model, name) for name in style.by_family(model, model.outcomes)[: IN_OVERVIEW - 1]]
+    found = [panel for panel in found if panel.constant_level(curves) is None]
+    subjects = ["the outcomes"] * bool(found)
+    if has_effective_reproduction(model):
+        found.append(panels.effective_panel(model))
+        subjects.append("the effective reproduction number")
+    caption = f"{listed(subjects).capitalize()} over time."
+    return [Chart("outcomes", caption, partial(_draw, model, curves, found))] if found else []
 
 
 def overview_chart(model: Model, curves: Sequence[Curve]) -> Chart:
     """The controls and the states that matter most, in one figure."""
-    controls = _controls_drawn(model, curves)[:6]
-    infected = style.by_family(model, model.epidemic.infected if model.epidemic else ())
-    names = style.by_family(model, model.states)
-    states = sorted(sorted(names, key=lambda name: name not in infected)[: 9 - len(controls)], key=names.index)
+    controls, remark = _moving(_control_panels(model, curves), curves)
+    controls = controls[:SEPARATE_CONTROLS]
+    moving = [panel.name for panel in _moving(_state_panels(model, PAGES * style.PANELS), curves)[0]]
+    states = _state_panels(model, IN_OVERVIEW - len(controls), moving)
+    found = [*controls, *states] or _state_panels(model, 1)
+    return Chart("overview", f"The measures and the states over time.{remark}", partial(_draw, model, curves, found))
 
-    def draw(figure: Figure) -> None:
-        panels = style.panels(figure, len(controls) + len(states))
-        for axes, name in zip(panels, [*controls, *states], strict=True):
-            (_control_panel if name in controls else _state_panel)(axes, model, curves, name)
-        _finish(figure, panels, model, curves)
 
-    return Chart("overview", "Controls and states over time.", draw)
+def single_charts(model: Model, curves: Sequence[Curve]) -> list[Chart]:
+    """A figure for each quantity on its own, and for each family. Of two with one name, the later one counts."""
+    makers: dict[str, Callable[[Model, str], Panel]] = dict.fromkeys(model.constraints, panels.constraint_panel)
+    for maker, table in (
+        (panels.outcome_panel, model.outcomes),
+        (panels.definition_panel, defined(model)),
+        (panels.control_panel, model.controls),
+        (panels.state_panel, model.states),
+    ):
+        makers |= dict.fromkeys([*table, *style.by_family(model, table)], maker)
+    if has_effective_reproduction(model):
+        makers.setdefault(EFFECTIVE, lambda model, _: panels.effective_panel(model))
+    whole = [replace(curve, controls=list(model.controls)) for curve in curves]
+
+    def draw(name: str, figure: Figure) -> None:
+        _draw(model, whole, [makers[name](model, name)], figure)
+
+    return [Chart(name, f"{name} over time.", partial(draw, name)) for name in makers]
+
+
+def cost_chart(model: Model, curves: Sequence[Curve]) -> Chart:
+    def whole(curve: Curve) -> np.ndarray:
+        so_far = curve.course.burden + curve.course.spending + curve.course.care
+        return np.append(so_far[:-1], so_far[-1] + curve.end_cost)
+
+    def part(name: str) -> Panel:
+        return Panel(name, f"{name} so far", model.cost_unit, lambda curve: getattr(curve.course, name))
+
+    parts = [part(name) for name, formula in model.cost.integrated.items() if formula.expr is not ZERO]
+    parts = _moving(parts, curves)[0]
+    found = [Panel("cost", "total cost so far", model.cost_unit, whole), *(parts if len(parts) > 1 else [])]
+    step = " The step at the end is the final or peak cost." if any(curve.end_cost for curve in curves) else ""
+    return Chart("cumulative_cost", f"Cost as it adds up over time.{step}", partial(_draw, model, curves, found))
 
 
 def agreement_chart(model: Model, pairs: Sequence[tuple[Curve, Course]]) -> Chart:
     """Each curve's controls, with the sweep's as dots on top."""
     curves = [curve for curve, _ in pairs]
-    names = _controls_drawn(model, curves)[: style.PANELS]
+    found = _control_panels(model, curves)
+    found = (_moving(found, curves)[0] or found)[: style.PANELS]
 
     def draw(figure: Figure) -> None:
-        panels = style.panels(figure, len(names))
-        for axes, name in zip(panels, names, strict=True):
-            _control_panel(axes, model, curves, name)
+        grid = _draw(model, curves, found, figure, "lines: collocation; circles: sweep")
+        for axes, panel in zip(grid, found, strict=True):
             for index, (curve, sweep) in enumerate(pairs):
-                if model.members(name, curve.controls):
+                if (values := panel.values(replace(curve, course=sweep))) is not None:
                     times = (np.arange(16) + (index + 0.5) / len(pairs)) / 16 * sweep.times[-1]
-                    values = sweep.schedule.at(times)[_rows(model, name, model.controls)].mean(axis=0)
-                    axes.plot(times, values, "o", markersize=4.5, markerfacecolor="none", color=curve.style["color"])
-        _finish(figure, panels, model, curves, "lines: collocation; circles: sweep")
+                    dots = np.interp(times, sweep.times, values)
+                    axes.plot(times, dots, "o", markersize=4.5, markerfacecolor="none", color=curve.style["color"])
 
     return Chart("agreement", "The controls that collocation found, overlaid with those of the sweep.", draw)
 
 
-def _paged(
-    name: str, caption: str, names: Sequence[str], total: int, draw: Callable[[Sequence[str], Figure], None]
-) -> list[Chart]:
-    pages = [names[first : first + style.PANELS] for first in range(0, len(names), style.PANELS)]
+def _state_panels(model: Model, most: int, among: Sequence[str] | None = None) -> list[Panel]:
+    """In the model's order. If they are too many, the infected ones are kept."""
+    infected = style.by_family(model, model.epidemic.infected if model.epidemic else ())
+    names = list(style.by_family(model, model.states) if among is None else among)
+    chosen = sorted(sorted(names, key=lambda name: name not in infected)[:most], key=names.index)
+    return [panels.state_panel(model, name) for name in chosen]
+
+
+def _control_panels(model: Model, curves: Sequence[Curve]) -> list[Panel]:
+    """Each control that some curve uses. If they are many, a family gets one panel."""
+    used = [name for name in model.controls if any(name in curve.controls for curve in curves)]
+    names = used if len(used) <= SEPARATE_CONTROLS else style.by_family(model, used)
+    return [panels.control_panel(model, name) for name in names[: PAGES * style.PANELS]]
+
+
+def _moving(found: Sequence[Panel], curves: Sequence[Curve]) -> tuple[list[Panel], str]:
+    """The panels that are not constant, and a sentence on the others."""
+    levels = {panel: panel.constant_level(curves) for panel in found}
+    still = [f"{panel.title} at {shown(level, 3)}" for panel, level in levels.items() if level is not None]
+    remark = f" Constant throughout: {listed(still)}." if still else ""
+    return [panel for panel, level in levels.items() if level is None], remark
+
+
+def _paged(model: Model, curves: Sequence[Curve], name: str, caption: str, found: Sequence[Panel]) -> list[Chart]:
+    moving, remark = _moving(found, curves)
+    kept, remark = (moving, remark) if moving else (list(found), "")
+    remark += " trajectory.csv has those that are not drawn." * (len(found) == PAGES * style.PANELS)
+    pages = [kept[first : first + style.PANELS] for first in range(0, len(kept), style.PANELS)]
     return [
-        Chart(
-            f"{name}_{number}" if number > 1 else name,
-            caption + (f" ({len(page)} of {total}; trajectory.csv has all)." if len(page) < total else "."),
-            partial(draw, page),
-        )
+        Chart(f"{name}_{number}" if number > 1 else name, f"{caption}.{remark}", partial(_draw, model, curves, page))
         for number, page in enumerate(pages, 1)
     ]
 
 
-def _draw_states(model: Model, curves: Sequence[Curve], names: Sequence[str], figure: Figure) -> None:
-    panels = style.panels(figure, len(names))
-    for axes, name in zip(panels, names, strict=True):
-        _state_panel(axes, model, curves, name)
-    _finish(figure, panels, model, curves)
-
-
-def _draw_controls(model: Model, curves: Sequence[Curve], names: Sequence[str], figure: Figure) -> None:
-    panels = style.panels(figure, len(names))
-    for axes, name in zip(panels, names, strict=True):
-        _control_panel(axes, model, curves, name)
-    _finish(
-        figure, panels, model, [curve for curve in curves if any(model.members(name, curve.controls) for name in names)]
-    )
-
-
-def _state_panel(axes: Axes, model: Model, curves: Sequence[Curve], name: str) -> None:
-    members = model.members(name, model.states)
-    for curve in curves:
-        axes.plot(curve.course.times, curve.course.states[_rows(model, name, model.states)].sum(axis=0), **curve.style)
-    _draw_limits(axes, model, name, max(curve.course.times[-1] for curve in curves))
-    style.title(axes, model, members[0], shown_as=name if members == [name] else f"sum({name})")
-
-
-def _rows(model: Model, name: str, among: Iterable[str]) -> list[int]:
-    """The row of a name, or those of all members of a family."""
-    members = set(model.members(name, among))
-    return [row for row, other in enumerate(among) if other in members]
-
-
-def _controls_drawn(model: Model, curves: Sequence[Curve]) -> list[str]:
-    """Each control that some curve uses. If they are many, a family gets one panel, of its mean."""
-    used = [name for name in model.controls if any(name in curve.controls for curve in curves)]
-    return used if len(used) <= SEPARATE_CONTROLS else style.by_family(model, used)
-
-
-def _draw_limits(axes: Axes, model: Model, name: str, end: float) -> None:
-    """A constraint that bounds this one state by a function of time."""
-    from ocp.formulas.expression import names, symbol
-    from ocp.formulas.numeric import evaluate
-
-    for constraint in model.constraints.values():
-        in_time_only = names(constraint.right.expr) <= {"t", *model.parameters}
-        if constraint.kind == "always" and constraint.left.expr is symbol(name) and in_time_only:
-            times = np.linspace(0, end, 200)
-            limit = np.broadcast_to(evaluate([constraint.right.expr], {**model.values, "t": times})[0], times.shape)
-            axes.plot(times, limit, color="black", linewidth=0.7, zorder=1)
-            text = style.label(constraint.name, 20, 1)
-            axes.annotate(text, (end, limit[-1]), (0, 2), textcoords="offset points", ha="right", fontsize=8)
-
-
-def _control_panel(axes: Axes, model: Model, curves: Sequence[Curve], name: str) -> None:
-    rows, control = _rows(model, name, model.controls), model.controls[model.members(name, model.controls)[0]]
-    drawn: list[Array] = []
-    for curve in curves:
-        if model.members(name, curve.controls):
-            drawn.append(curve.course.controls[rows].mean(axis=0))
-            axes.plot(curve.course.times, drawn[-1], **curve.style)
-    # The bounds frame the panel, unless they are so wide that the control would be a flat line in it.
-    span = control.high - control.low
-    if span > 0 and not 1e-4 * span < np.ptp(np.concatenate(drawn)) < 0.1 * span and span < 1e3:
-        axes.set_ylim(control.low - 0.04 * span, control.high + 0.04 * span)
-    style.title(axes, model, control.name, shown_as=name if name == control.name else f"mean of {name}")
-
-
-def _draw_cost(model: Model, curves: Sequence[Curve], figure: Figure) -> None:
-    parts = ["total cost", *(["burden", "spending"] if any(curve.course.spending.any() for curve in curves) else [])]
-    panels = style.panels(figure, len(parts))
-    for curve in curves:
-        course = curve.course
-        total = course.burden + course.spending
-        panels[0].plot([*course.times, course.times[-1]], [*total, total[-1] + curve.end_cost], **curve.style)
-        for axes, values in zip(panels[1:], (course.burden, course.spending), strict=False):
-            axes.plot(course.times, values, **curve.style)
-    for axes, part in zip(panels, parts, strict=True):
-        axes.set_title(style.label(f"cumulative {part}" + (f" ({model.cost_unit})" if model.cost_unit else "")))
-    _finish(figure, panels, model, curves)
-
-
-def _finish(figure: Figure, panels: Sequence[Axes], model: Model, curves: Sequence[Curve], title: str = "") -> None:
+def _draw(model: Model, curves: Sequence[Curve], found: Sequence[Panel], figure: Figure, title: str = "") -> list[Axes]:
     from matplotlib.lines import Line2D
 
-    for axes in panels:
+    grid, drawn = style.panels(figure, len(found)), set[Curve]()
+    for axes, panel in zip(grid, found, strict=True):
+        drawn.update(panel.draw(axes, curves))
         axes.margins(x=0.01)
-    style.label_times(panels, model)
-    handles = [Line2D([], [], **curve.style) for curve in curves]
-    style.legend(figure, handles, [curve.label for curve in curves], title or None)
+    style.label_times(grid, model)
+    named = [curve for curve in curves if curve in drawn]
+    style.legend(figure, [Line2D([], [], **curve.style) for curve in named], [c.label for c in named], title or None)
+    return grid

@@ -2,13 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ocp.errors import InputError
-from ocp.model.parts import costate
+from ocp.model.slips import slips
 from ocp.reports.digits import listed, shown
 from ocp.reports.document import Block, Column, Table, Text
+from ocp.reports.words.amounts import rounded
+from ocp.reports.words.names import described, entry_of, policy_label
+from ocp.simulation.quantities import derived_columns, trajectory
 from ocp.solving.solution import Solution
 
 SAMPLES = 100_000
@@ -32,17 +37,22 @@ def broken(solution: Solution) -> list[str]:
     return [name for name, status in solution.constraints.items() if not status.satisfied]
 
 
+def own_notes(solution: Solution) -> list[str]:
+    """Without those on the model, which open the report."""
+    return [note for note in solution.notes if note not in slips(solution.model)]
+
+
 def notes(solutions: Sequence[Solution]) -> list[Block]:
     """Each note once, with the policies that it is about."""
     about: dict[str, list[str]] = {}
     for solution in solutions:
-        for note in solution.notes:
-            about.setdefault(note, []).append(solution.policy)
+        for note in own_notes(solution):
+            about.setdefault(note, []).append(policy_label(solution.policy))
     return [Text(f"{listed(names)}: {note}") for note, names in about.items()]
 
 
 def evidence_table(solutions: Sequence[Solution]) -> Table:
-    columns = [Column("policy"), Column("verdict"), Column("cost", digits=9)]
+    columns = [Column("policy", text=policy_label), Column("verdict"), Column("cost", digits=9)]
     for key, label in _CHECKS.items():
         measured = any(getattr(solution.checks, key) is not None for solution in solutions)
         columns.append(
@@ -76,14 +86,14 @@ def constraints_table(solutions: Sequence[Solution]) -> list[Block]:
         for name, status in s.constraints.items()
     ]
     columns = [
-        Column("policy", shown=len(solutions) > 1),
+        Column("policy", shown=len(solutions) > 1, text=policy_label),
         Column("constraint"),
         Column("rule", shown=len(solutions) == 1),
-        Column("value", digits=6),
-        Column("limit", digits=6),
-        Column("time", "tightest at t", shown=any(row[5] is not None for row in rows)),
+        Column("value", text=partial(rounded, digits=4)),
+        Column("limit", text=partial(rounded, digits=4)),
+        Column("time", "tightest at t", digits=3, shown=any(row[5] is not None for row in rows)),
         Column("status"),
-        Column("shadow_price", "shadow price"),
+        Column("shadow_price", "shadow price", text=rounded),
     ]
     note = "A shadow price is the change in the optimal cost per unit added to the limit."
     return [Table("constraints", "Constraints", columns, rows, note)] if rows else []
@@ -97,7 +107,10 @@ def switches_table(solutions: Sequence[Solution]) -> list[Block]:
     when = calendar.day_of if calendar else shown
     brief = [[policy, name, listed([when(time) for time in times], 12)] for policy, name, times in switches]
     full = [[policy, name, time] for policy, name, times in switches for time in times]
-    columns = [Column("policy", shown=len(solutions) > 1), Column("control")]
+    columns = [
+        Column("policy", shown=len(solutions) > 1),
+        Column("control", text=partial(described, solutions[0].model)),
+    ]
     return [
         Table("", "Switching times", [*columns, Column("switches on" if calendar else "switches at t")], brief),
         Table("switches", "Switching times in full", [*columns, Column("t")], full, shown=False),
@@ -107,13 +120,14 @@ def switches_table(solutions: Sequence[Solution]) -> list[Block]:
 def trajectory_table(solution: Solution) -> Table:
     model, course = solution.model, solution.course
     assert course is not None
-    columns = [Column("t", unit=model.time_unit), *(Column(name, unit=q.unit) for name, q in model.states.items())]
-    columns += [Column(name, unit=control.unit) for name, control in model.controls.items()]
-    parts = [course.times, course.states, course.controls]
-    if course.costates is not None:
-        columns += [Column(costate(name)) for name in model.states]
-        parts.append(course.costates)
-    return Table("trajectory", f"Trajectory of {solution.policy}", columns, np.vstack(parts).T, shown=False)
+    values = trajectory(model, course)
+    entries: dict[str, Any] = {**model.states, **model.controls}
+    for heading, (kind, name) in derived_columns(model).items():
+        entries[heading] = model.outcomes[name] if kind == "outcome" else entry_of(model, name)
+    units = {"t": model.time_unit} | {name: entry.unit for name, entry in entries.items() if entry}
+    columns = [Column(name, unit=units.get(name, "")) for name in values]
+    rows = np.vstack(list(values.values())).T
+    return Table("trajectory", f"Trajectory of {policy_label(solution.policy)}", columns, rows, shown=False)
 
 
 def sample_times(end: float, every: float) -> list[float]:

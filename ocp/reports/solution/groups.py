@@ -10,8 +10,9 @@ import numpy as np
 from ocp.formulas.numeric import Array
 from ocp.model.model import Model
 from ocp.reports import style
-from ocp.reports.digits import listed, shown
+from ocp.reports.digits import listed
 from ocp.reports.document import Block, Cell, Chart, Column, Table
+from ocp.reports.words.names import described, sentence, when
 from ocp.solving.solution import Solution
 
 if TYPE_CHECKING:
@@ -66,14 +67,14 @@ def order_sentences(solution: Solution, controls: list[str]) -> list[str]:
         earliest, slack = min(served.values()), TOGETHER * (solution.horizon or 0)
         first = [member for member, time in served.items() if time <= earliest + slack]
         later = [member for member in served if member not in first]
-        calendar, latest = solution.model.calendar, max(served.values())
+        measure, latest = described(solution.model, family), when(solution.model, max(served.values()))
         if later:
             sentences.append(
-                f"{family} goes first to {listed(first, 8)}. Then it reaches, in turn, {listed(later, 16)}, "
-                f"the last {f'on {calendar.day_of(latest)}' if calendar else f'at t = {shown(latest, 3)}'}."
+                sentence(f"{measure} goes first to {listed(first, 8)}. ")
+                + f"Then it reaches, in turn, {listed(later, 16)}, the last from {latest}."
             )
         if left_out:
-            sentences.append(f"Next to none of {family} goes to {listed(left_out, 16)}.")
+            sentences.append(f"Next to none of {measure} goes to {listed(left_out, 16)}.")
     return sentences
 
 

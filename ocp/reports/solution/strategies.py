@@ -1,20 +1,23 @@
 """What stands beside an answer: the other strategies, and after a failure the best plan that was found."""
 
 from dataclasses import replace
+from typing import Any
 
 from ocp.reports import style
-from ocp.reports.digits import shown
-from ocp.reports.document import Block, Cell, Column, Table, Text
+from ocp.reports.document import Block, Column, Table, Text
 from ocp.reports.solution import courses, evidence
+from ocp.reports.solution.actions import actions
+from ocp.reports.solution.panels import Curve
+from ocp.reports.words.amounts import digits_to_tell_apart, money, money_column
 from ocp.solving.solution import Solution
 
 
-def alternatives_sentence(solution: Solution) -> list[str]:
-    if not solution.alternatives:
+def alternatives_sentence(solution: Solution) -> list[Text]:
+    if not solution.alternatives or solution.cost is None:
         return []
-    other = solution.alternatives[0]
-    cost = f"{shown(other.cost, 5)} {solution.model.cost_unit}".rstrip()
-    return [f"The next best strategy costs {cost}: {other.summary}."]
+    model, other = solution.model, solution.alternatives[0]
+    plan = actions(model, other.course.schedule, evidence.used_controls(solution))
+    return [Text(f"for {money(model, other.cost - solution.cost, 2)} more, {plan}.", lead="The next best strategy")]
 
 
 def alternatives(solution: Solution) -> list[Block]:
@@ -23,19 +26,16 @@ def alternatives(solution: Solution) -> list[Block]:
         return []
     model, controls = solution.model, evidence.used_controls(solution)
     names = [f"alternative {number}" for number in range(1, len(solution.alternatives) + 1)]
-    rows: list[list[Cell]] = [["best", solution.cost, solution.burden, solution.spending, solution.summary]]
-    rows += [[name, *other.to_dict().values()] for name, other in zip(names, solution.alternatives, strict=True)]
-    columns = [
-        Column("strategy"),
-        *(Column(key, unit=model.cost_unit, digits=5) for key in ("cost", "burden", "spending")),
-    ]
+    plans: dict[str, Any] = dict(zip(["best", *names], [solution, *solution.alternatives], strict=True))
+    rows = [[n, p.cost, p.burden, p.spending, actions(model, p.course.schedule, controls)] for n, p in plans.items()]
+    digits, columns = digits_to_tell_apart(plan.cost for plan in plans.values()), [Column("strategy")]
+    for key in ("cost", "burden", "spending"):
+        text = money_column(model, [getattr(plan, key) for plan in plans.values()], digits if key == "cost" else 3)
+        columns.append(Column(key, unit=model.cost_unit, text=text))
     note = "An alternative is where the optimiser settles from another start. It is refined less finely than the best."
-    plans = zip(
-        ["best", *names], [solution.course, *(other.course for other in solution.alternatives)], rows, strict=True
-    )
     curves = [
-        courses.Curve(f"{name} (cost {shown(row[1], 5)})", course, style.policy_style(name, ["best", *names]), controls)
-        for name, course, row in plans
+        Curve(f"{name} ({money(model, plan.cost, digits)})", plan.course, style.policy_style(name, [*plans]), controls)
+        for name, plan in plans.items()
     ]
     chart = replace(courses.overview_chart(model, curves), name="alternatives", caption="The best plan and the others.")
     return [
@@ -49,7 +49,7 @@ def best_found(solution: Solution) -> list[Block]:
     if plan is None or plan.course is None:
         return []
     warning = "not shown to be optimal"
-    curve = courses.Curve(warning, plan.course, {"color": style.COLOURS[3]}, evidence.used_controls(plan))
+    curve = Curve(warning, plan.course, {"color": style.COLOURS[3]}, evidence.used_controls(plan))
     chart = courses.overview_chart(plan.model, [curve])
     return [
         Text(f"The best plan that was found keeps the constraints, but is {warning}.", True),

@@ -18,9 +18,18 @@ from ocp.simulation.replay import FEASIBILITY
 from ocp.solving.evidence.candidates import Candidates
 from ocp.solving.options import Options
 from ocp.solving.search.explore import SEARCH_TIME, Search
+from ocp.solving.solution import Shortfall
 
 # How near one can get is first found roughly, and then finely if the limit is missed by less than this share.
 ROUGH_ERROR = 1e-2
+
+
+class OutOfReach(SolveError):
+    """No controls keep the constraints in `shortfalls`."""
+
+    def __init__(self, message: str, shortfalls: dict[str, Shortfall]) -> None:
+        super().__init__(message)
+        self.shortfalls = shortfalls
 
 
 def check_initial_state(problem: Problem) -> None:
@@ -64,20 +73,22 @@ def without_useless_controls(problem: Problem) -> Problem:
 
 
 def feasible_controls(problem: Problem, options: Options) -> Schedule | None:
-    """Controls that keep every constraint, if any are found. Raises SolveError if a constraint is out of reach."""
+    """Controls that keep every constraint, if any are found. Raises OutOfReach if a constraint is."""
     limits = [(x, bound) for x, bound in zip(problem.form.limits, problem.bounds, strict=True) if x.kind != "peak"]
     for alone in (False, True) if len(limits) > 1 else (True,):
-        findings = []
+        findings, shortfalls = [], {}
         for limit, bound in limits:
             for sign in (1, -1) if limit.equality else (1,):
                 best = _nearest(problem, limit, sign, bound, alone, options)
                 if best and best.replay.cost - sign * bound > 0.1 * FEASIBILITY * best.size:
                     reached = best.replay.cost if abs(best.replay.cost) > FEASIBILITY * best.size else 0.0
                     findings.append(_finding(problem, limit, sign, reached, alone))
+                    side = orientation(problem.model.constraints[limit.name])
+                    shortfalls[limit.name] = Shortfall(float(side * bound) + 0.0, sign * side * reached + 0.0, alone)
                 elif best and not limit.equality and (not alone or len(limits) == 1):
                     return best.extremal.schedule
         if findings:
-            raise SolveError(" ".join(findings))
+            raise OutOfReach(" ".join(findings), shortfalls)
     return None
 
 
@@ -119,7 +130,8 @@ def _finding(problem: Problem, limit: Limit, sign: int, reached: float, alone: b
     if names(constraint.right.expr) <= model.values.keys():
         extreme = "lowest" if direction > 0 else "highest"
         measure = {"always": "peak" if direction > 0 else "minimum", "total": "total", "final": "final value"}
-        nearest = f"the {extreme} {measure[limit.kind]} that was found possible is {direction * reached + 0.0:.4g}"
+        level = f"{direction * reached + 0.0:{'.0f' if 9999 < abs(reached) < 1e9 else '.4g'}}"
+        nearest = f"the {extreme} {measure[limit.kind]} that was found possible is {level}"
     else:
         nearest = f"the best controls that were found still miss it by {reached:.4g}"
     return f"Infeasible: the constraint '{limit.name}' ({constraint.left.text}) cannot hold{others}; {nearest}."

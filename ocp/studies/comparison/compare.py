@@ -41,6 +41,7 @@ def compare(
     time_limit: float | None = None,
     ipopt: str | None = None,
     local: bool = False,
+    against: str = "none",
     jobs: int | None = 1,
     scheduler: Scheduler = None,
     progress: Progress | None = None,
@@ -56,6 +57,7 @@ def compare(
         effect: The outcome to avert. By default, the first.
         willingness_to_pay: The most to spend for each unit of the effect averted.
         verify, elements, starts, time_limit, ipopt, local: As for `ocp.solve`. They apply to each solve.
+        against: The baseline for savings, amounts averted and ICERs, such as a status quo.
         jobs: The count of worker processes, or None for one per core.
         scheduler: A Dask address, Client or cluster to run on, in place of `jobs`.
         progress: Called as `progress(done, total)` as tasks end.
@@ -65,6 +67,7 @@ def compare(
     if all_combinations and policies is not None:
         raise InputError("Ask for a list of policies or for all combinations, not both.")
     chosen = _combinations(model) if all_combinations else policy_names(model, policies)
+    chosen += [] if model.policy(against).name in chosen else [against]
     effect = _effect(model, effect, willingness_to_pay)
     # The longest solves go first, so that the workers end together.
     order = sorted(chosen, key=lambda name: -len(model.policy(name).optimised))
@@ -79,8 +82,8 @@ def compare(
     ranked = sorted(solutions.values(), key=lambda s: (s.cost is None, not s.feasible, s.cost or 0.0))
     shapley, notes = _shapley(model, solutions) if all_combinations else (None, ())
     asked = {"policies": chosen, "all_combinations": all_combinations, "effect": effect}
-    asked |= {"willingness_to_pay": willingness_to_pay, **asdict(options)}
-    return Comparison(model, {s.policy: s for s in ranked}, effect, willingness_to_pay, shapley, notes, asked)
+    asked |= {"willingness_to_pay": willingness_to_pay, "against": against, **asdict(options)}
+    return Comparison(model, {s.policy: s for s in ranked}, effect, willingness_to_pay, shapley, notes, asked, against)
 
 
 def _solve(task: Task) -> Solution | InputError:
@@ -103,7 +106,7 @@ def _effect(model: Model, effect: str | None, willingness_to_pay: float | None) 
     if willingness_to_pay is not None:
         if not isinstance(willingness_to_pay, Real) or not 0 <= willingness_to_pay < math.inf:
             raise InputError(f"The willingness to pay must be a number of at least 0, not {willingness_to_pay!r}.")
-        if not known or model.cost.spending.expr is ZERO:
+        if not known or model.cost.spending.expr is model.cost.care.expr is ZERO:
             raise InputError(
                 f"{model.file.origin}: a willingness to pay needs `spending` under [cost], and an outcome."
             )
@@ -182,7 +185,8 @@ def _beats(one: Solution, other: Solution) -> bool:
 
 
 def _shapley(model: Model, solutions: Mapping[str, Solution]) -> tuple[dict[str, float] | None, tuple[str, ...]]:
-    unusable = [name for name, solution in solutions.items() if not solution.feasible]
+    subsets = _combinations(model)
+    unusable = [name for name in subsets if not solutions[name].feasible]
     if unusable:
         which = ", ".join(unusable[:5]) + (f" and {len(unusable) - 5} more" if len(unusable) > 5 else "")
         return None, (f"There are no Shapley values, since these failed or break a constraint: {which}.",)
@@ -190,6 +194,6 @@ def _shapley(model: Model, solutions: Mapping[str, Solution]) -> tuple[dict[str,
     cost = {
         frozenset(u for u in units if model.members(u, model.policy(name).optimised)): s.cost
         for name, s in solutions.items()
-        if s.cost is not None
+        if s.cost is not None and name in subsets
     }
     return shapley_values(units, cost), ()

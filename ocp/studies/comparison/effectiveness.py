@@ -91,8 +91,13 @@ def standings(spending: Mapping[str, float], harm: Mapping[str, float]) -> dict[
     return {name: found[where] for name, where in point.items()}
 
 
+def net_benefit(willingness_to_pay: float, averted: float, extra_cost: float) -> float:
+    """Net monetary benefit (Stinnett and Mullahy, 1998)."""
+    return willingness_to_pay * averted - extra_cost
+
+
 def best_buys(spending: Mapping[str, float], harm: Mapping[str, float], willingness_to_pay: float) -> list[str]:
     """The frontier policy of the highest net benefit at this price of a unit averted, then any that tie with it."""
     frontier = [name for name, standing in standings(spending, harm).items() if standing.status == "frontier"]
-    loss = {name: spending[name] + willingness_to_pay * harm[name] for name in frontier}
+    loss = {name: -net_benefit(willingness_to_pay, -harm[name], spending[name]) for name in frontier}
     return sorted((name for name in loss if ties(loss[name], min(loss.values()))), key=loss.__getitem__)

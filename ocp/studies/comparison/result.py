@@ -4,14 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from ocp.formulas.expression import ZERO
 from ocp.model.model import Model
 from ocp.result import Result
 from ocp.solving.solution import Solution
-from ocp.studies.comparison.effectiveness import PARTS_AGREEMENT, best_buys, levelled, merged, standings, ties
+from ocp.studies.comparison.effectiveness import (
+    PARTS_AGREEMENT,
+    Standing,
+    best_buys,
+    levelled,
+    merged,
+    net_benefit,
+    standings,
+    ties,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +29,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Assessment:
-    """One policy against `none` and against the others. What cannot be known is None.
+    """One policy against the baseline and against the others. What cannot be known is None.
 
     A policy that failed or breaks a constraint has no `rank` and no `status`. Policies whose costs tie share a rank.
     """
@@ -41,6 +51,7 @@ class Comparison(Result):
     """`solutions` is by policy, cheapest first; those that break a constraint come next, and failed ones last.
 
     `effect` names the outcome to avert. `shapley` is each control's share of the saving, under `all_combinations`.
+    `against` is the baseline for savings, amounts averted and ICERs.
     """
 
     model: Model
@@ -50,6 +61,7 @@ class Comparison(Result):
     shapley: Mapping[str, float] | None = None
     notes: tuple[str, ...] = ()
     options: Mapping[str, Any] = field(default_factory=dict)
+    against: str = "none"
 
     @property
     def cheapest(self) -> str | None:
@@ -58,7 +70,7 @@ class Comparison(Result):
 
     @property
     def frontier(self) -> list[str]:
-        """The policies that are the best buy at some willingness to pay, by rising spending."""
+        """The policies that are the best buy at some willingness to pay, by rising net cost."""
         spending, _ = self._plane
         on = [name for name in spending if self.assessments[name].status == "frontier"]
         return sorted(on, key=levelled(spending).__getitem__)
@@ -75,14 +87,14 @@ class Comparison(Result):
         for name, level in levels.items():
             groups.setdefault(level, []).append(name)
         places = {name: place for place, name in enumerate(levels, 1)}
-        standing = standings(*self._plane)
+        standing = self._standings()
         found = {}
         for name, solution in self.solutions.items():
             group = groups[levels[name]] if name in levels else []
             found[name] = Assessment(
                 rank=places[group[0]] if group else None,
                 tied_with=tuple(other for other in group if other != name),
-                **self._against_none(solution),
+                **self._against_baseline(solution),
                 **(asdict(standing[name]) if name in standing else {}),
             )
         return found
@@ -101,6 +113,7 @@ class Comparison(Result):
         return {
             "model": self.model.name,
             "cheapest": self.cheapest,
+            "against": self.against,
             "effect": self.effect,
             "frontier": self.frontier,
             "willingness_to_pay": self.willingness_to_pay,
@@ -117,15 +130,30 @@ class Comparison(Result):
         return solution.burden if self.effect else None
 
     @cached_property
-    def _plane(self) -> tuple[dict[str, float], dict[str, float]]:
-        """The spending and harm of the policies that can be chosen. Of two that tie, the simpler comes first."""
-        spending, harm = {}, {}
-        for name in sorted(self.solutions, key=lambda name: (name != "none", len(self.model.policy(name).optimised))):
+    def _choices(self) -> tuple[dict[str, float], dict[str, float]]:
+        """The net cost and harm of the policies that can be chosen. Of two that tie, the simpler comes first."""
+        spent, harm = {}, {}
+        for name in sorted(self.solutions, key=lambda n: (n != self.against, len(self.model.policy(n).optimised))):
             solution = self.solutions[name]
-            if solution.feasible and solution.spending is not None and (left := self.harm_of(solution)) is not None:
-                spending[name], harm[name] = solution.spending, left
+            if solution.feasible and (left := self.harm_of(solution)) is not None:
+                spent[name], harm[name] = net_cost(solution), left
         optima = {name: s.cost or 0.0 for name, s in self.solutions.items() if s.feasible and s.verdict != "simulated"}
-        return merged(spending, harm, optima)
+        return merged(spent, harm, optima)
+
+    @property
+    def _plane(self) -> tuple[dict[str, float], dict[str, float]]:
+        """Another baseline takes the place of `none`."""
+        spent, harm = ({k: v for k, v in part.items() if k != "none" or k == self.against} for part in self._choices)
+        return spent, harm
+
+    def _standings(self) -> dict[str, Standing]:
+        """A baseline that breaks a constraint cannot be chosen, but the first step from it still has its ratio."""
+        found = standings(*self._plane)
+        for name, standing in found.items() if not self.solutions[self.against].feasible else ():
+            ratio = self._against_baseline(self.solutions[name]).get("acer")
+            if standing.status == "frontier" and standing.comparator is None and ratio is not None:
+                found[name] = replace(standing, icer=ratio, comparator=self.against)
+        return found
 
     @property
     def frontier_steps(self) -> dict[str, list[str]]:
@@ -137,7 +165,7 @@ class Comparison(Result):
 
     @property
     def all_notes(self) -> list[str]:
-        _, harm = self._plane
+        harm = {name: self.harm_of(solution) or 0.0 for name, solution in self.solutions.items()}
         steps = [(name, self.assessments[name].comparator) for name in self.frontier_steps]
         doubts = [
             f"The ICER of {name} is rough: it differs from {other} in {self.effect} by less than 0.3 %."
@@ -150,26 +178,26 @@ class Comparison(Result):
 
     @property
     def best_buys(self) -> list[str]:
-        return [] if self.willingness_to_pay is None else best_buys(*self._plane, self.willingness_to_pay)
+        return [] if self.willingness_to_pay is None else best_buys(*self._choices, self.willingness_to_pay)
 
-    def _against_none(self, solution: Solution) -> dict[str, Any]:
-        none = self.solutions["none"]
-        if none.cost is None or solution.cost is None or none.spending is None or solution.spending is None:
+    def _against_baseline(self, solution: Solution) -> dict[str, Any]:
+        baseline = self.solutions[self.against]
+        if baseline.cost is None or solution.cost is None:
             return {}
-        found: dict[str, Any] = {"saving": none.cost - solution.cost}
-        before, after = self.harm_of(none), self.harm_of(solution)
+        found: dict[str, Any] = {"saving": baseline.cost - solution.cost}
+        before, after = self.harm_of(baseline), self.harm_of(solution)
         if before is not None and after is not None:
-            extra, found["averted"] = solution.spending - none.spending, before - after
+            extra, found["averted"] = net_cost(solution) - net_cost(baseline), before - after
             if before > after and not ties(before, after):
                 found["acer"] = extra / (before - after)
             if self.willingness_to_pay is not None:
-                found["net_benefit"] = self.willingness_to_pay * (before - after) - extra
+                found["net_benefit"] = net_benefit(self.willingness_to_pay, before - after, extra)
         return found
 
     def records(self) -> list[dict[str, Any]]:
         records = []
         for name, solution in self.solutions.items():
-            record = totals(solution.to_dict(), self.model, also_taken=[*vars(Assessment())])
+            record = totals(solution.within_horizon(), self.model, also_taken=[*vars(Assessment())])
             for key, entry in vars(self.assessments[name]).items():
                 record[key] = ", ".join(entry) if isinstance(entry, tuple) else entry
             records.append(record | {"notes": " ".join(solution.notes)})
@@ -181,6 +209,8 @@ class Comparison(Result):
         if best is not None:
             tied = " and ".join([best, *self.assessments[best].tied_with])
             sentences = [f"{self.model.name}: the lowest total cost is that of {tied}."]
+            after = self.solutions[best].aftermath
+            sentences += after.warnings if after and best != "none" else []
         if self.best_buys:
             price = f"{self.willingness_to_pay:g} per unit of {self.effect} averted"
             sentences.append(f"At {price}, the most cost-effective is {' and '.join(self.best_buys)}.")
@@ -190,9 +220,15 @@ class Comparison(Result):
         for name, solution in self.solutions.items():
             row = self.assessments[name]
             status = row.status if solution.feasible or solution.cost is None else "breaks a constraint"
+            status = f"cannot keep {', '.join(solution.unreachable)}" if solution.unreachable else status
             shown = {key: getattr(solution, key) for key in ("policy", "verdict", "cost", "burden", "spending")}
             rows.append(shown | {"averted": row.averted, "icer": row.icer, "status": status})
         return [*sentences, *self.all_notes], rows
+
+
+def net_cost(solution: Solution) -> float:
+    """The money side of cost-effectiveness: what is spent, and what care for the disease then costs."""
+    return (solution.spending or 0.0) + (solution.care or 0.0)
 
 
 def assumed_values(model: Model) -> dict[str, str]:
@@ -204,8 +240,8 @@ def assumed_values(model: Model) -> dict[str, str]:
 def totals(solution: Mapping[str, Any], model: Model, also_taken: Sequence[str] = ()) -> dict[str, Any]:
     """A solution's `to_dict` as one flat row, with the same columns whether or not it failed."""
     keys = ("policy", "verdict", "feasible", "cost", "burden", "spending", "final", "peak", "horizon")
-    row = {key: solution[key] for key in keys}
-    taken = {*keys, *also_taken, "notes"}
+    row = {key: solution[key] for key in (*keys, *["care"] * (model.cost.care.expr is not ZERO))}
+    taken = {*row, *also_taken, "notes"}
 
     def put(key: str, value: Any) -> None:
         while key in taken:

@@ -43,6 +43,7 @@ class ScanRow:
     checks: Mapping[str, Any]
     ipopt: str | None
     notes: Sequence[str]
+    care: float | None = None
 
 
 @dataclass(frozen=True)

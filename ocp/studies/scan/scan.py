@@ -207,12 +207,12 @@ def _solve(task: _Task) -> tuple[Record, Solution | None]:
         result = guarded_solve(model, task.policy, task.options)
     solution = failure(model, task.policy, str(result)) if isinstance(result, InputError) else result
     values = {**task.values, **({task.via: model.values[task.via]} if task.via else {})}
-    return solution.to_dict() | {"values": values}, solution if task.keep and solution.feasible else None
+    return solution.within_horizon() | {"values": values}, solution if task.keep and solution.feasible else None
 
 
 def _failed(task: _Task, reason: str) -> Record:
     values = {**task.values, **({task.via: None} if task.via else {})}
-    return failure(task.model, task.policy, reason).to_dict() | {"values": values}
+    return failure(task.model, task.policy, reason).within_horizon() | {"values": values}
 
 
 @lru_cache(maxsize=128)

@@ -1,0 +1,1 @@
+"""The words for a model's names, times and amounts, which every report shares."""
