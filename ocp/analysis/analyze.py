@@ -18,6 +18,7 @@ from ocp.analysis.dynamics import Undefined, Values, influences, settings, total
 from ocp.analysis.endemic import Equilibrium, Steady
 from ocp.analysis.positivity import Positivity, positivity
 from ocp.analysis.reproduction import NextGeneration, at_the_start, next_generation, r0_derivatives
+from ocp.analysis.seasonal import is_seasonal, seasonal_r0
 from ocp.errors import InputError, suggestion
 from ocp.formulas.numeric import Array, evaluate
 from ocp.formulas.parser import normal_name
@@ -54,6 +55,7 @@ class Analysis(Result):
     contours: tuple[maps.Contour, ...] = ()
     bifurcation: maps.Bifurcation | None = None
     notes: tuple[str, ...] = ()
+    period: float | None = None
 
     @property
     def disease_free(self) -> dict[str, float]:
@@ -65,7 +67,7 @@ class Analysis(Result):
             matrices = {"infected": list(epidemic_of(self.model).infected), "F": _plain(self.F), "V": _plain(self.V)}
         return {
             "model": self.model.name,
-            **{name: getattr(self, name) for name in ("controls", "R0", "printed_R0", "R0_formula")},
+            **{name: getattr(self, name) for name in ("controls", "R0", "period", "printed_R0", "R0_formula")},
             **{name: getattr(self, name) for name in ("controlled_R0_formula", "controlled_R0", "disease_free")},
             "disease_free_stability": rest and rest.stability,
             "next_generation": matrices,
@@ -126,9 +128,12 @@ def analyze(
     slopes: dict[str, tuple[float, Array]] = {}
     generation = steady = None
     try:
-        steady = Steady(model, values) if epidemic_of(model) else None
-        generation = next_generation(model, values)
-        notes += [generation.trouble] if generation.trouble else []
+        if is_seasonal(model, values):
+            found |= _seasonal(model, values, notes)
+        else:
+            steady = Steady(model, values) if epidemic_of(model) else None
+            generation = next_generation(model, values)
+            notes += [generation.trouble] if generation.trouble else []
     except Undefined as reason:
         notes.append(str(reason))
 
@@ -190,6 +195,18 @@ def checked_controls(model: Model, controls: Mapping[str, float]) -> dict[str, f
             raise InputError(f"{given} must be a number within [{control.low:g}, {control.high:g}], not {value!r}.")
         held[control.name] = float(value)
     return held
+
+
+def _seasonal(model: Model, values: Values, notes: list[str]) -> dict[str, float]:
+    found = seasonal_r0(model, values)
+    differs = not math.isclose(found.averaged, found.R0, rel_tol=1e-4)
+    notes.append(
+        f"The equations repeat with a period of {found.period:.6g}, so R0 comes from Floquet multipliers. It says "
+        "whether the disease grows from one period to the next: an outbreak within a season is possible below 1."
+        + f" Averaging the rates would give {found.averaged:.4g}, which is not the threshold." * differs
+        + " Such a model has no equilibria, so they and the elasticities are left out."
+    )
+    return {"R0": found.R0, "period": found.period}
 
 
 def _disease_free(steady: Steady, generation: NextGeneration, notes: list[str]) -> Equilibrium:

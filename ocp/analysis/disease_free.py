@@ -18,7 +18,7 @@ from ocp.analysis.dynamics import (
     without,
 )
 from ocp.analysis.origins import origins
-from ocp.formulas.expression import names
+from ocp.formulas.expression import Expr, names
 from ocp.formulas.numeric import Array
 from ocp.model.model import Model
 from ocp.model.parts import Epidemic
@@ -55,19 +55,21 @@ def epidemic_of(model: Model) -> Epidemic:
     return model.epidemic
 
 
-def disease_free(model: Model, values: Values) -> DiseaseFree:
-    infected = epidemic_of(model).infected
-    rates = steady_rates(model, values)
-    idle = counters(model, rates)
+def uninfected(model: Model, rates: Mapping[str, Expr], values: Values) -> tuple[Field, Array]:
+    """The equations of the uninfected while nobody is infected, and the map from all initial values to theirs."""
+    infected, idle = epidemic_of(model).infected, counters(model, rates)
     whole = Field({name: rate for name, rate in rates.items() if name not in idle})
     _require_invariance(whole, infected, values)
     healthy = [name for name in whole.states if name not in infected]
-    formulas = without([rates[name] for name in healthy], infected)
-    field = Field(dict(zip(healthy, formulas, strict=True)))
-    values = {**values, "t": 0.0}
-    start = _start(model, whole, field, values)
+    field = Field(dict(zip(healthy, without([rates[name] for name in healthy], infected), strict=True)))
+    return field, _start(model, whole, field, values)
+
+
+def disease_free(model: Model, values: Values) -> DiseaseFree:
+    infected, values = epidemic_of(model).infected, {**values, "t": 0.0}
+    field, start = uninfected(model, steady_rates(model, values), values)
     used = [name for name, column in zip(model.states, start.T, strict=True) if column.any()]
-    count = column_count(values, [*used, *(names(*formulas) - set(infected))])
+    count = column_count(values, [*used, *(names(*field.rates.values()) - set(infected))])
     initial = start[:, start.any(axis=0)] @ rows_of(values, used, count)
     at = {**(values if count > 1 else columns_of(values, 0)), **dict.fromkeys(infected, 0.0)}
     laws = conserved(field, at)

@@ -91,13 +91,18 @@ def switched_off(model: Model, values: Values) -> set[str]:
     return {name for name in (*model.parameters, *model.controls) if not np.any(values[name])}
 
 
+def rates_at(model: Model, values: Values) -> dict[str, Expr]:
+    """The equations, less the terms that these values switch off."""
+    exprs = without([formula.expr for formula in model.equations.values()], switched_off(model, values))
+    return dict(zip(model.equations, exprs, strict=True))
+
+
 def steady_rates(model: Model, values: Values) -> dict[str, Expr]:
     """The equations, provided that they do not depend on time at these values."""
-    exprs = without([formula.expr for formula in model.equations.values()], switched_off(model, values))
-    rates = dict(zip(model.equations, exprs, strict=True))
-    if "t" in names(*exprs):
+    rates = rates_at(model, values)
+    if "t" in names(*rates.values()):
         state = next(name for name, rate in rates.items() if "t" in names(rate))
-        raise Undefined(f"The equation of {state} depends on time, so R0 and equilibria are not defined.")
+        raise Undefined(f"The equation of {state} depends on time, so there is no equilibrium to take R0 at.")
     return rates
 
 

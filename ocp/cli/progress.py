@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from ocp.reports.digits import printable
+from ocp.printable import printable
 
 # Where standard error is a file, a long run still shows that it is alive.
 LOG_SECONDS = 30

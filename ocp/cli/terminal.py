@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text as RichText
 
-from ocp.reports.digits import printable
+from ocp.printable import printable
 from ocp.reports.document import Block, Document, Equation, Section, Table, Text
 from ocp.reports.formats.cells import Display, display
 from ocp.reports.formats.formula import equation_text

@@ -12,6 +12,7 @@ _UPPER = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 _GREEK = {*_LOWER.split(), *_UPPER.split(), "omega", "varepsilon", "varphi", "vartheta"}
 
 _LATEX_OPERATORS = ("exp", "log", "sin", "cos", "tanh", "min", "max")
+_ENDS_WITH_WORD = r"\\mathrm\{[^{}]+\}(_\{[^{}]*\})?$"
 
 _Printed = tuple[str, int]
 
@@ -90,7 +91,9 @@ def latex(expr: Expr) -> str:
                 return f"-{within(args[0], _PRODUCT)}", _SIGNED
             case "mul":
                 right = within(args[1], _PRODUCT)
-                gap = r" \cdot " if re.match(r"(\\frac\{)?\d", right) else r" \, "
+                # Side by side, digits or words would read as one number or one name.
+                needs_dot = re.match(r"(\\frac\{)?\d|\\mathrm\{", right) or re.search(_ENDS_WITH_WORD, args[0][0])
+                gap = r" \cdot " if needs_dot else r" \, "
                 return within(args[0], _SIGNED) + gap + right, _SIGNED if args[0][1] == _SIGNED else _PRODUCT
             case "div" if args[0][1] == _SIGNED:
                 return rf"-\frac{{{args[0][0][1:]}}}{{{args[1][0]}}}", _SIGNED

@@ -20,6 +20,7 @@ from ocp.formulas.expression import ZERO, Expr, names, symbol
 from ocp.formulas.numeric import evaluate
 from ocp.formulas.parser import DATE, normal_name, parse, split_names
 from ocp.model.calendar import NEEDS_START, Calendar
+from ocp.model.notebook import model_markup
 from ocp.model.observations import Observation
 from ocp.model.parts import (
     Constraint,
@@ -182,6 +183,13 @@ class Model:
             values[name] = changes[name] if name in changes else evaluate([quantity.formula.expr], values)[0]
         return values
 
+    def names_behind(self, exprs: Iterable[Expr]) -> set[str]:
+        """The names in these formulas, and those by which their parameters and initial values are defined."""
+        quantities, used = {**self.parameters, **self.states}, names(*exprs)
+        while more := names(*(quantities[name].formula.expr for name in used & quantities.keys())) - used:
+            used |= more
+        return used
+
     @cached_property
     def quantities_in_order(self) -> list[Quantity]:
         """The parameters and states, each after those that its formula uses."""
@@ -231,6 +239,12 @@ class Model:
 
     def __hash__(self) -> int:
         return hash((self.name, tuple(self.values.items())))
+
+    def _repr_html_(self) -> str:
+        policies = ", ".join(dict.fromkeys(["none", *self.policies, "all"]))
+        limits = "".join(f"Constraint {name}: {c.left.text}. " for name, c in list(self.constraints.items())[:12])
+        closing = f"{limits}Horizon: {f'{self.horizon.high:g} {self.time_unit}'.strip()}. Policies: {policies}."
+        return model_markup(self.title or self.name, self.written, self.states, self.parameters, self.controls, closing)
 
     def __repr__(self) -> str:
         return (

@@ -21,6 +21,17 @@ if TYPE_CHECKING:
 Cell = str | float | int | bool | None
 
 
+class Worded(float):
+    """A cell that readers see as `text`, in a column whose rows are of different kinds."""
+
+    text: str
+
+    def __new__(cls, value: float, text: str) -> Worded:
+        cell = super().__new__(cls, value)
+        cell.text = text
+        return cell
+
+
 @dataclass(frozen=True)
 class Text:
     """A paragraph. A `warning` stands out. A `lead` is a word or two in bold, which say what the paragraph is about."""

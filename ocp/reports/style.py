@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ocp.formulas.numeric import Array
-from ocp.reports.digits import printable
+from ocp.printable import printable
 from ocp.reports.words.names import entry_of, greek
 
 if TYPE_CHECKING:

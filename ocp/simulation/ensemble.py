@@ -33,6 +33,8 @@ _DENSE = (
     (10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662),
     (-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872),
 )
+# Peaks are looked for at these shares of a step. Its ends are avoided, since a formula may jump there.
+_SHARES = np.linspace(1e-9, 1 - 1e-9, 9)[:, None]
 # Where the rates depend on time, a long step could pass over a short pulse without seeing it.
 _STEPS_UNDER_FORCING = 400
 
@@ -55,27 +57,29 @@ def integrate(
     *,
     tolerance: float,
     depth: Any = 1e-6,
-    peaks: Sequence[int] = (),
+    peaks: Sequence[Expr] = (),
     stops: Array | None = None,
     steps: int = 20_000,
     settled: Callable[[Array, Array, Array, Array], Array] | None = None,
 ) -> Flow:
     """Follow each column of `start` from time 0 to `end`. `values` holds numbers, or arrays with one for each column.
 
-    The error is relative until a state falls to `depth` times its largest size so far. `peaks` lists the rows whose
+    The error is relative until a state falls to `depth` times its largest size so far. `peaks` are the formulas whose
     highest value is wanted. `settled(columns, states, rates, sizes)` may end columns early.
     No step passes one of a column's `stops`, which are times as (stop, column).
     """
     exprs, count = tuple(rates.values()), start.shape[1]
-    given = tuple(sorted(names(*exprs) - {"t", *rates}))
+    given = tuple(sorted(names(*exprs, *peaks) - {"t", *rates}))
     groups = (("t",), tuple(rates), given)
     slope, factorise = compiled(exprs, groups), step_solver(exprs, groups)
     drifts = tuple(derivative(expr, "t") for expr in exprs)
     drift = compiled(drifts, groups) if any(expr is not ZERO for expr in drifts) else None
-    rows, depth = list(peaks), np.reshape(depth, (-1, 1))
+    watched, depth = compiled(tuple(peaks), groups), np.reshape(depth, (-1, 1))
+    is_forced = drift is not None or "t" in names(*peaks)
 
-    result = Flow(np.full(start.shape, np.nan), start[rows], np.zeros(start.shape), np.zeros(count, dtype=bool))
-    columns, y, top = np.arange(count), start.astype(float), start[rows]
+    top = np.full((len(peaks), count), -np.inf)
+    result = Flow(np.full(start.shape, np.nan), top.copy(), np.zeros(start.shape), np.zeros(count, dtype=bool))
+    columns, y = np.arange(count), start.astype(float)
     t, end = np.zeros(count), np.broadcast_to(end, count).astype(float)
     p = [np.asarray(values[name], dtype=float) for name in given]
     smallest = np.where(y != 0, np.abs(y), np.inf).min(axis=0, initial=np.inf)
@@ -96,7 +100,7 @@ def integrate(
                 p = [value[~over] if value.ndim else value for value in p]
             if not len(columns):
                 break
-            h = np.minimum(h, end / _STEPS_UNDER_FORCING) if drift else h
+            h = np.minimum(h, end / _STEPS_UNDER_FORCING) if is_forced else h
             if stops is not None:
                 ahead = stops[:, columns] - t
                 h = np.minimum(h, np.where(ahead > 1e-11 * end, ahead, np.inf).min(axis=0, initial=np.inf))
@@ -113,9 +117,11 @@ def integrate(
             allowed = tolerance * (np.maximum(np.abs(y), np.abs(new)) + depth * sizes)
             error = np.nan_to_num((np.abs(k[-1]) / allowed).max(axis=0), nan=np.inf)
             good = error <= 1
-            if rows:
-                bends = [_combined(weights, [stage[rows] for stage in k]) for weights in _DENSE]
-                top = np.where(good, np.maximum(top, _highest(y[rows], new[rows], *bends)), top)
+            if peaks:
+                square, cube = (_combined(weights, k)[:, None] for weights in _DENSE)
+                within = y[:, None] + _SHARES * ((new - y)[:, None] + (1 - _SHARES) * (square + _SHARES * cube))
+                samples = stacked(watched([t + _SHARES * h], within, p), within.shape[1:])
+                top = np.where(good, np.maximum(top, _highest(samples)), top)
             y, t = np.where(good, new, y), np.where(good, np.where(last, end, t + h), t)
             sizes = np.maximum(sizes, np.abs(y))
             h = h * np.clip(0.9 * error**-0.25, 0.2, 6.0)
@@ -130,9 +136,10 @@ def _combined(weights: Sequence[float], stages: Sequence[Array]) -> Array:
     return total
 
 
-def _highest(first: Array, last: Array, a: Array, b: Array) -> Array:
-    """The maximum over 0 < s <= 1 of a step's interpolant, first + s (last - first + (1 - s)(a + s b))."""
-    linear, square = last - first + a, b - a
-    root = np.sqrt(square**2 + 3 * b * linear)
-    s = np.nan_to_num(np.where(square < 0, linear / (root - square), (root + square) / (3 * b))).clip(0, 1)
-    return np.maximum(last, first + s * (linear + s * (square - s * b)))
+def _highest(samples: Array) -> Array:
+    """The maximum of evenly spaced (formula, sample, column), by a parabola through the three about the highest."""
+    middle = samples.argmax(axis=1, keepdims=True).clip(1, samples.shape[1] - 2)
+    a, b, c = (np.take_along_axis(samples, middle + shift, axis=1)[:, 0] for shift in (-1, 0, 1))
+    bend = 2 * b - a - c
+    vertex = np.where(np.abs(c - a) < 2 * bend, b + (c - a) ** 2 / (8 * bend), -np.inf)
+    return np.maximum(samples.max(axis=1), vertex)

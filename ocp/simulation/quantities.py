@@ -11,6 +11,7 @@ from ocp.model.model import Model
 from ocp.model.parts import costate
 from ocp.simulation.course import Course
 from ocp.simulation.effective import effective_reproduction, has_effective_reproduction
+from ocp.simulation.replay import highest
 
 EFFECTIVE = "R_effective"
 
@@ -26,6 +27,11 @@ def values_along(model: Model, course: Course) -> dict[str, Any]:
 def along(model: Model, course: Course, exprs: Sequence[Expr]) -> Array:
     """The formulas as (formula, time)."""
     return stacked(evaluate(exprs, values_along(model, course)), course.times.shape)
+
+
+def highest_values(model: Model, course: Course, exprs: Sequence[Expr]) -> list[float]:
+    """The peak of each formula, with a parabola through the rows around it."""
+    return [highest(course.times, row) for row in along(model, course, exprs)]
 
 
 def defined(model: Model) -> dict[str, Expr]:

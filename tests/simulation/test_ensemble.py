@@ -31,7 +31,7 @@ def test_a_sample_does_not_depend_on_its_company():
 
 def test_a_peak_between_steps_is_found():
     k = np.array([0.5, 2.0, 7.0])
-    found = flow({"x": "-x", "y": "x - k*y"}, {"k": k}, [[1] * 3, [0] * 3], 20.0, tolerance=1e-6, peaks=[1])
+    found = flow({"x": "-x", "y": "x - k*y"}, {"k": k}, [[1] * 3, [0] * 3], 20.0, tolerance=1e-6, peaks=[parse("y")])
     assert found.peaks[0] == pytest.approx(k ** (k / (1 - k)), rel=1e-6)
 
 

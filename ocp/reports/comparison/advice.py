@@ -41,7 +41,8 @@ def answer(comparison: Comparison) -> list[Text]:
     else:
         *about, how_sure = advice.advice(solutions[best], solutions[comparison.against])
         found = [Text(_headline(comparison, best)), *about, *_value_for_money(comparison), how_sure]
-    return [*found, *_other_options(comparison, best), *map(Text, comparison.all_notes)]
+    others = [*_postponing(comparison, best), *_ruled_out(comparison), *_failures(comparison)]
+    return [*found, *others, *map(Text, comparison.all_notes)]
 
 
 def ratio_words(comparison: Comparison, ratio: float) -> str:
@@ -73,8 +74,7 @@ def _headline(comparison: Comparison, best: str) -> str:
 
 def _value_for_money(comparison: Comparison) -> list[Text]:
     texts = [*_steps(comparison), *_disagreement(comparison)] if has_plane(comparison) else []
-    texts += _simpler(comparison)
-    return [Text(" ".join([*texts[:1], *map(names.sentence, texts[1:])]), lead="Value for money")] * bool(texts)
+    return advice.paragraph("Value for money", [*texts, *_simpler(comparison)])
 
 
 def _steps(comparison: Comparison) -> list[str]:
@@ -116,9 +116,8 @@ def _disagreement(comparison: Comparison) -> list[str]:
         better = f"a mixture of {_words(comparison, rivals)} would do better than {lowest}"
     else:
         less, fewer = net_cost(own) - net_cost(rival), (comparison.harm_of(own) or 0) - (comparison.harm_of(rival) or 0)
-        gains = [f"takes {money(model, less, 2)} less"] * (less > 0) + [
-            f"leaves {rounded(fewer, 2)} fewer {effect}"
-        ] * (fewer > 0)
+        gains = [f"takes {money(model, less, 2)} less"] if less > 0 else []
+        gains += [f"leaves {rounded(fewer, 2)} fewer {effect}"] if fewer > 0 else []
         better = f"{_words(comparison, rivals)} does better than {lowest}: it {listed(gains)}"
     return [
         f"judged by money and {effect} alone, {better}.",
@@ -171,40 +170,42 @@ def _simpler(comparison: Comparison) -> list[str]:
     return []
 
 
-def _other_options(comparison: Comparison, best: str | None) -> list[Text]:
-    others = {name: solution for name, solution in comparison.solutions.items() if name != best}
-    short = {name: advice.shortfalls(s) + "." for name, s in others.items() if s.unreachable}
-    breaking = {
-        name: f"breaks {advice.broken_limits(s, broken)}."
-        for name, s in others.items()
-        if (broken := evidence.broken(s))
-    }
-    late = {name: aftermath.what_follows(s) for name, s in others.items() if s.feasible and aftermath.has_catch(s)}
-    found = []
-    if late and best and aftermath.has_catch(comparison.solutions[best]):
-        found.append(
-            Text(
-                f"{_words(comparison, list(late))} {'have' if len(late) > 1 else 'has'} the same catch.", True, "Beware"
-            )
-        )
-    elif late:
-        first, *rest = late
-        more = f" The same kind of catch comes with {_words(comparison, rest)}." if rest else ""
-        found.append(Text(f"{_words(comparison, [first])} {late[first]}{more} {aftermath.MEND}", True, "Beware"))
-    if short or breaking:
-        texts = _each(comparison, breaking, "break a limit")
-        texts += _each(comparison, short, "cannot keep a limit")
-        found.append(Text(" ".join([*texts[:1], *map(names.sentence, texts[1:])]), lead="Ruled out"))
-    if failed := [name for name, s in others.items() if s.verdict == "failed" and not s.unreachable]:
-        unknown = " Without that baseline, savings and amounts averted are unknown." * (comparison.against in failed)
-        text = (
-            f"no trustworthy answer was found for {_words(comparison, failed)}, so a better option may be missing here."
-        )
-        found.append(Text(f"{text} The notes say why.{unknown}", True, "Failed"))
-    return found
+def _postponing(comparison: Comparison, best: str | None) -> list[Text]:
+    """The other policies that have a catch after the horizon."""
+    solutions = comparison.solutions
+    late = [name for name, s in solutions.items() if name != best and s.feasible and aftermath.has_catch(s)]
+    if not late:
+        return []
+    if best and aftermath.has_catch(solutions[best]):
+        text = f"{_words(comparison, late)} {'have' if len(late) > 1 else 'has'} the same catch."
+    else:
+        more = f" The same kind of catch comes with {_words(comparison, late[1:])}." if late[1:] else ""
+        text = f"{_words(comparison, late[:1])} {aftermath.what_follows(solutions[late[0]])}{more} {aftermath.MEND}"
+    return [Text(text, warning=True, lead="Beware")]
 
 
-def _each(comparison: Comparison, findings: dict[str, str], of_several: str) -> list[str]:
-    if len(findings) <= DESCRIBED:
-        return [f"{_words(comparison, [name])} {finding}" for name, finding in findings.items()]
-    return [f"{_words(comparison, list(findings))} {of_several}."]
+def _ruled_out(comparison: Comparison) -> list[Text]:
+    """The policies that break a limit or cannot keep one, gathered by limit."""
+    model, by_limit = comparison.model, dict[str, list[str]]()
+    for policy, solution in comparison.solutions.items():
+        words = names.policy_words(model, policy)
+        for name in evidence.broken(solution):
+            status = solution.constraints[name]
+            found = by_limit.setdefault(advice.limit_phrase(model, name, status.limit), [])
+            found.append(f"{words} comes to {advice.beside_limit(model, name, status.value, status.limit)}")
+        for name, shortfall in solution.unreachable.items():
+            found = by_limit.setdefault(advice.limit_phrase(model, name, shortfall.limit), [])
+            found.append(f"{words} {advice.need(model, name, shortfall)}")
+    texts = [f"against {limit}, {listed(found, DESCRIBED)}." for limit, found in by_limit.items()]
+    if len(texts) > DESCRIBED:
+        texts[DESCRIBED:] = ["the table of constraints has the rest."]
+    return advice.paragraph("Ruled out", texts)
+
+
+def _failures(comparison: Comparison) -> list[Text]:
+    failed = [name for name, s in comparison.solutions.items() if s.verdict == "failed" and not s.unreachable]
+    if not failed:
+        return []
+    text = f"no trustworthy answer was found for {_words(comparison, failed)}, so a better option may be missing here."
+    unknown = " Without that baseline, savings and amounts averted are unknown." * (comparison.against in failed)
+    return [Text(f"{text} The notes say why.{unknown}", warning=True, lead="Failed")]

@@ -77,7 +77,14 @@ def plane_chart(comparison: Comparison, coloured: Sequence[str]) -> Chart:
         figure.set_size_inches(7.5, 5.0)
         axes = figure.add_subplot()
         frontier = comparison.frontier
-        axes.plot(*np.reshape([points[name] for name in frontier], (-1, 2)).T, color="black", linewidth=1, zorder=2)
+        # A baseline that breaks a constraint is not on the frontier, but the first ICER is taken against it.
+        line = [comparison.assessments[name].comparator for name in frontier[:1]] + list(frontier)
+        axes.plot(
+            *np.reshape([points[name] for name in line if name in points], (-1, 2)).T,
+            color="black",
+            linewidth=1,
+            zorder=2,
+        )
         kinds = {name: comparison.assessments[name].status or _unplaced(comparison, name) for name in points}
         for name in sorted(points, key=lambda name: (name in frontier, name in coloured)):
             colour = style.policy_style(name, coloured)["color"] if name in coloured else "#B0B0B0"

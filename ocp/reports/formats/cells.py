@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ocp.reports.digits import is_number, printable, shown
-from ocp.reports.document import Column, Table
+from ocp.printable import printable
+from ocp.reports.digits import is_number, shown
+from ocp.reports.document import Column, Table, Worded
 
 # A page or a printed table stops here. The CSV file and the workbook have every row.
 PRINTED_ROWS = 1_000
@@ -32,6 +33,8 @@ def display(table: Table, most: int | None = None) -> Display:
 
 
 def _text(cell: Any, column: Column) -> str:
+    if isinstance(cell, Worded):
+        return printable(cell.text)
     if column.text and cell is not None and cell == cell:
         return printable(column.text(cell))
     return "0" if is_number(cell) and abs(cell) < column.noise else shown(cell, column.digits)

@@ -5,7 +5,7 @@ import io
 import math
 from numbers import Integral, Real
 
-from ocp.reports.digits import printable
+from ocp.printable import printable
 from ocp.reports.document import Table
 
 

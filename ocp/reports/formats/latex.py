@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from ocp.formulas.spelling import GREEK
-from ocp.reports.digits import printable
+from ocp.printable import printable
 from ocp.reports.document import Table
 from ocp.reports.formats.cells import PRINTED_ROWS, Display, display
 

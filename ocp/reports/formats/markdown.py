@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from ocp.reports.digits import printable
+from ocp.printable import printable
 from ocp.reports.document import Document, Table
 from ocp.reports.formats.cells import PRINTED_ROWS, display
 from ocp.reports.model import opening

@@ -1,12 +1,13 @@
 """A document as one HTML page that needs no other file, no script and no network."""
 
 import base64
+import re
 import struct
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote
 
-from ocp.reports.digits import printable
+from ocp.printable import printable
 from ocp.reports.document import Block, Document
 from ocp.reports.formats.cells import PRINTED_ROWS, display
 from ocp.reports.formats.formula import equation_markup, equation_text
@@ -15,6 +16,8 @@ from ocp.version import __version__
 
 # The scale at which a figure's text is about as large as the page's.
 PIXELS_PER_INCH = 107
+# The space in "$495 M" and "75 %", at which a line must not break.
+_AMOUNT = re.compile(r"(?<=\d) (?=M\b|bn\b|%)")
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ def page(document: Document, written: Written) -> str:
     environment.filters.update(
         kind=lambda block: type(block).__name__,
         printable=printable,
+        unbroken=lambda text: _AMOUNT.sub("\u00a0", printable(text)),
         display=lambda table: display(table, PRINTED_ROWS),
         mathml=equation_markup,
         spoken=equation_text,

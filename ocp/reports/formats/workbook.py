@@ -8,7 +8,8 @@ import zipfile
 from collections.abc import Sequence
 from typing import Any
 
-from ocp.reports.digits import is_number, printable
+from ocp.printable import printable
+from ocp.reports.digits import is_number
 from ocp.reports.document import Document, Table
 from ocp.reports.model import opening
 

@@ -11,8 +11,8 @@ import numpy as np
 from ocp.reports.digits import listed, shown
 from ocp.reports.document import Block, Chart, Column, Document, Section, Table, Text, describe
 from ocp.reports.model import title_of
-from ocp.reports.style import COLOURS, NEUTRAL, PANELS, label, meaning, panels
-from ocp.reports.words.names import greek
+from ocp.reports.style import COLOURS, NEUTRAL, PANELS, label, panels
+from ocp.reports.words.names import described, entry_of, greek, policy_words, sentence, when
 from ocp.studies.sensitivity.responses import Response
 from ocp.studies.sensitivity.sensitivity import Sensitivity
 
@@ -39,24 +39,35 @@ def _(result: Sensitivity, every: float | None = None) -> Document:
 
 
 def _answer(result: Sensitivity) -> Iterator[str | Text]:
-    failed = f"{result.failed:,} failed" if result.failed else "none failed"
-    yield f"{result.samples:,} Latin hypercube samples with seed {result.seed}; {failed}."
     for wanted in result.responses[:PANELS]:
         clear = [(name, c.value) for name, c in result.prcc[wanted.label].items() if c.p < 0.01]
         if leaders := sorted(clear, key=lambda entry: -abs(entry[1]))[:3]:
-            named = listed([f"{name} ({r:+.2f})" for name, r in leaders])
-            yield f"{_meaning(result, wanted)} follows {named} most closely."
+            ways = [f"{'rises' if r > 0 else 'falls'} with {_named(result, x)} (PRCC {r:+.2f})" for x, r in leaders]
+            yield sentence(f"{_meaning(result, wanted)} {listed(ways)}.")
+    failed = f"{result.failed:,} failed" if result.failed else "none failed"
+    controls = (
+        "with every control off" if result.policy == "none" else f"under {policy_words(result.model, result.policy)}"
+    )
+    is_simulated = any(wanted.kind in ("value", "peak", "outcome") for wanted in result.responses)
+    runs = f"{result.samples:,} Latin hypercube samples with seed {result.seed}"
+    yield f"This rests on {runs}{f', {controls}' * (is_simulated and bool(result.model.controls))}; {failed}."
     yield from (Text(warning, warning=True) for warning in result.warnings)
 
 
+def _named(result: Sensitivity, name: str) -> str:
+    """A description with its symbol, since the tables and figures have the symbol alone."""
+    entry = entry_of(result.model, name)
+    return f"{described(result.model, name)} [{name}]" if entry and entry.description else name
+
+
 def _meaning(result: Sensitivity, wanted: Response) -> str:
-    end = "the horizon" if result.at is None else f"t = {shown(result.at, 7)}"
-    under = "" if result.policy == "none" else f" under {result.policy}"
+    if wanted.kind == "cost":
+        return f"the total cost of {policy_words(result.model, wanted.name)}"
+    end, name = "the horizon" if result.at is None else when(result.model, result.at), _named(result, wanted.name)
     return {
-        "value": f"{wanted.name} at {end}{under}",
-        "peak": f"The peak of {wanted.name}{under}",
-        "outcome": f"{wanted.name} up to {end}{under}",
-        "cost": f"The cost of policy {wanted.name}",
+        "value": f"{name} at {end}",
+        "peak": f"the peak of {name}",
+        "outcome": f"{name} up to {end}",
     }.get(wanted.kind, wanted.label)
 
 
@@ -97,8 +108,7 @@ def _bars(result: Sensitivity, figure: Figure) -> None:
         hatches = ["" if c.monotone else "////" for c in found]
         axes.barh(range(len(names)), [c.value for c in found], 0.7, xerr=errors, color=colours, hatch=hatches)
         axes.set_yticks(range(len(names)), [label(greek(name), 20, 1) for name in names])
-        described = wanted.kind == "value" and meaning(result.model, wanted.name).partition(": ")[2]
-        title = _meaning(result, wanted) + (f": {described}" if described else "")
+        title = _meaning(result, wanted)
         axes.set(xlim=(-1.02, 1.02), ylim=(len(names) - 0.4, -0.6), xlabel="PRCC", title=label(title, 36))
         axes.axvline(0, color=NEUTRAL, linewidth=0.8)
         axes.grid(axis="y", visible=False)

@@ -17,7 +17,7 @@ from ocp.reports.words.amounts import digits_to_tell_apart, money, percent, roun
 from ocp.simulation.aftermath import off_levels
 from ocp.simulation.replay import replay
 from ocp.solving.answers import answer
-from ocp.solving.solution import AGREEMENT, Solution
+from ocp.solving.solution import AGREEMENT, Shortfall, Solution
 
 MOST_OUTCOMES, MOST_LIMITS = 4, 3
 _HOW_SURE = {
@@ -50,14 +50,14 @@ def advice(solution: Solution, baseline: Solution | None) -> list[Text]:
 
 
 def saving(solution: Solution, baseline: Solution | None) -> str:
-    """For example ", $1.48 bn (75 %) less than doing nothing"."""
+    """For example ", which is $1.48 bn (75 %) less than doing nothing"."""
     if baseline is None or baseline.cost is None or solution.cost is None or baseline is solution:
         return ""
     other, less = names.policy_words(solution.model, baseline.policy), baseline.cost - solution.cost
     if abs(less) <= AGREEMENT * abs(baseline.cost):
         return f", the same as {other}"
     share = f" ({percent(abs(less) / baseline.cost)})" if min(baseline.cost, solution.cost) > 0 else ""
-    return f", {money(solution.model, abs(less))}{share} {'less' if less > 0 else 'more'} than {other}"
+    return f", which is {money(solution.model, abs(less))}{share} {'less' if less > 0 else 'more'} than {other}"
 
 
 def _what_to_do(solution: Solution) -> list[Text]:
@@ -67,9 +67,7 @@ def _what_to_do(solution: Solution) -> list[Text]:
     texts += groups.order_sentences(solution, controls)
     if model.horizon.free and solution.verdict != "simulated":
         texts.append(f"The best time to end is {names.when(model, course.times[-1])}.")
-    return [Text(" ".join(texts), lead="What is done" if solution.verdict == "simulated" else "What to do")] * bool(
-        texts
-    )
+    return paragraph("What is done" if solution.verdict == "simulated" else "What to do", texts)
 
 
 def _cost(solution: Solution, baseline: Solution | None) -> str:
@@ -93,10 +91,8 @@ def _cost(solution: Solution, baseline: Solution | None) -> str:
 
 
 def _effects(solution: Solution, baseline: Solution | None) -> list[Text]:
-    model, has_baseline = (
-        solution.model,
-        baseline is not None and baseline is not solution and baseline.cost is not None,
-    )
+    model = solution.model
+    has_baseline = baseline is not None and baseline is not solution and baseline.cost is not None
     averted, others = [], []
     for name in style.by_family(model, model.outcomes)[:MOST_OUTCOMES]:
         members, words = model.members(name, model.outcomes) or [name], names.outcome_words(model, name)
@@ -128,13 +124,15 @@ def _limits(solution: Solution) -> list[Text]:
             f"{limit_phrase(solution.model, n, s.limit)} (it comes to {rounded(s.value)})" for n, s in statuses.items()
         ]
         texts = [f"the plan stays clear of {listed(slack, MOST_LIMITS)}."]
-    return [Text(" ".join([*texts[:1], *map(names.sentence, texts[1:])]), lead="Limits")] * bool(texts)
+    return paragraph("Limits", texts)
 
 
 def limit_phrase(model: Model, name: str, limit: float) -> str:
     """For example "the limit of 2,500 on hospital beds"."""
     if _is_budget(model, name):
         return f"the budget of {money(model, limit, 6)}"
+    if not names_in(model.constraints[name].right.expr) <= model.values.keys():
+        return f"the limit on {names.limit_words(model, name)}"
     kind = {"<=": "limit of {} on", ">=": "minimum of {} for", "==": "target of {} for"}
     bound = kind[model.constraints[name].relation].format(rounded(limit, _digits_of(limit)))
     return f"the {bound} {names.limit_words(model, name)}"
@@ -154,7 +152,7 @@ def broken_limits(solution: Solution, broken: list[str]) -> str:
     texts = []
     for name in broken:
         status = solution.constraints[name]
-        value = rounded(status.value, digits_to_tell_apart([status.value, status.limit]))
+        value = beside_limit(solution.model, name, status.value, status.limit)
         texts.append(f"{limit_phrase(solution.model, name, status.limit)}, with {value}")
     return listed(texts, MOST_LIMITS)
 
@@ -174,24 +172,31 @@ def _binding(solution: Solution, name: str) -> str:
 
 def shortfalls(solution: Solution) -> str:
     """What follows the policy's name, where it cannot keep a constraint."""
-    model, texts = solution.model, []
-    for name, shortfall in list(solution.unreachable.items())[:MOST_LIMITS]:
-        constraint, words = model.constraints[name], names.limit_words(model, name)
-        others = "" if shortfall.alone else " together with the other limits"
-        if names_in(constraint.right.expr) <= model.values.keys():
-            digits = digits_to_tell_apart([shortfall.nearest, shortfall.limit])
-            nearest = (
-                money(model, shortfall.nearest, digits)
-                if _is_budget(model, name)
-                else rounded(shortfall.nearest, digits)
-            )
-            need = "needs at least" if shortfall.nearest > shortfall.limit else "reaches at most"
-            texts.append(f"cannot keep {limit_phrase(model, name, shortfall.limit)}{others}: it {need} {nearest}")
-        else:
-            texts.append(
-                f"cannot keep the limit on {words}{others}: it misses by at least {rounded(abs(shortfall.nearest))}"
-            )
-    return "; and ".join(texts)
+    model = solution.model
+    return "; and ".join(
+        f"cannot keep {limit_phrase(model, name, shortfall.limit)}: it {need(model, name, shortfall)}"
+        for name, shortfall in list(solution.unreachable.items())[:MOST_LIMITS]
+    )
+
+
+def need(model: Model, name: str, shortfall: Shortfall) -> str:
+    """For example "needs at least 3,100"."""
+    others = "" if shortfall.alone else " if the other limits hold"
+    if not names_in(model.constraints[name].right.expr) <= model.values.keys():
+        return f"misses by at least {rounded(abs(shortfall.nearest))}{others}"
+    verb = "needs at least" if shortfall.nearest > shortfall.limit else "reaches at most"
+    return f"{verb} {beside_limit(model, name, shortfall.nearest, shortfall.limit)}{others}"
+
+
+def beside_limit(model: Model, name: str, value: float, limit: float) -> str:
+    """A constraint's value, with enough digits to tell it from its limit."""
+    digits = digits_to_tell_apart([value, limit])
+    return money(model, value, digits) if _is_budget(model, name) else rounded(value, digits)
+
+
+def paragraph(lead: str, sentences: list[str]) -> list[Text]:
+    """Nothing, if there are no sentences. The first one runs on from the lead."""
+    return [Text(" ".join([sentences[0], *map(names.sentence, sentences[1:])]), lead=lead)] if sentences else []
 
 
 def how_sure(solution: Solution) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from ocp.formulas.expression import ZERO
 from ocp.reports import style
 from ocp.reports.digits import listed, shown
-from ocp.reports.document import Block, Cell, Column, Document, Section, Table, Text, describe
+from ocp.reports.document import Block, Cell, Column, Document, Section, Table, Text, Worded, describe
 from ocp.reports.model import title_of
 from ocp.reports.solution import advice, aftermath, courses, evidence, groups, strategies
 from ocp.reports.solution.panels import Curve
@@ -96,25 +96,13 @@ def _proof(solution: Solution, curve: Curve) -> list[Block]:
     return proof
 
 
-class _Amount(float):
-    """A cell that carries its own text, in a column whose rows are of different kinds."""
-
-    text: str
-
-    @staticmethod
-    def of(value: float, text: str) -> "_Amount":
-        amount = _Amount(value)
-        amount.text = text
-        return amount
-
-
 def _totals(solution: Solution, baseline: Solution | None) -> Table:
     model, runs = solution.model, [run for run in (solution, baseline) if run]
     rows: list[list[Cell]] = []
     labels = {"cost": "total cost"}
 
     def add(key: str, values: list[float], unit: str, text: Callable[[float], str]) -> None:
-        cells = [_Amount.of(value, text(value)) for value in values]
+        cells = [Worded(value, text(value)) for value in values]
         rows.append([key, cells[0], unit, *cells[1:]])
 
     for key in ("cost", *(part for part in PARTS if getattr(model.cost, part).expr is not ZERO)):
@@ -131,9 +119,9 @@ def _totals(solution: Solution, baseline: Solution | None) -> Table:
             add(key, values, model.outcomes[parts[0]].unit, rounded)
     add("horizon", [run.horizon or 0.0 for run in runs], model.time_unit, partial(rounded, digits=5))
     columns = [Column("quantity", text=lambda key: labels.get(key, key))]
-    columns.append(Column("value", "this plan" if baseline else "", text=lambda amount: amount.text))
+    columns.append(Column("value", "this plan" if baseline else ""))
     columns.append(Column("unit", shown=any(row[2] for row in rows)))
-    columns += [Column("doing_nothing", "doing nothing", text=lambda amount: amount.text)] * bool(baseline)
+    columns += [Column("doing_nothing", "doing nothing")] * bool(baseline)
     return Table("summary", "Totals", columns, rows, first=("quantity", "value", "doing_nothing"))
 
 

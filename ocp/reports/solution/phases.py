@@ -1,7 +1,7 @@
 """A plan as a calendar: a few phases, in each of which every control has one level."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -102,7 +102,7 @@ def plan_table(
         cells.append([f"{names.when(model, a)} to {names.when(model, b)}" for a, b in zip(starts, ends, strict=True)])
     for (name, control), row in zip(model.controls.items(), levels, strict=True):
         label = names.described(model, name) + (f" ({control.unit})" if control.unit else "")
-        text = partial(_level, control, amounts.even(row.tolist(), 2))
+        text = partial(_level, control)
         columns.append(Column(name, label, control.unit, shown=name in controls and not is_wide, text=text))
         cells.append(row.tolist())
     if is_wide:
@@ -113,8 +113,10 @@ def plan_table(
     return Table("plan", title, columns, [list(row) for row in zip(*cells, strict=True)], note)
 
 
-def _level(control: Control, text: Callable[[float], str], level: float) -> str:
-    return "off" if level == control.off else text(level) + " (full)" * (level in (control.low, control.high))
+def _level(control: Control, level: float) -> str:
+    if level == control.off:
+        return "off"
+    return f"{shown(level)} (full)" if level in (control.low, control.high) else amounts.rounded(level, 2)
 
 
 def _measures(model: Model, levels: Array) -> str:

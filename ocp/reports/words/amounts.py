@@ -10,7 +10,8 @@ from ocp.reports.digits import shown
 DIGITS = 3
 _SIGNS = {"usd": "$", "us$": "$", "dollar": "$", "dollars": "$", "eur": "€", "euro": "€", "euros": "€", "gbp": "£"}
 _SIGNS |= {"inr": "₹", **{sign: sign for sign in "$€£¥₹"}}
-_MULTIPLES = ((1e9, " bn"), (1e6, " M"))
+# Each multiple, with the least value that it serves for: "$0.05 M" reads well, whereas "$0.50 bn" is "$500 M".
+_MULTIPLES = ((1e9, " bn", 1e9), (1e6, " M", 5e4))
 # Beyond these sizes a power of ten is easier to read.
 _SMALLEST, _LARGEST = 1e-4, 1e14
 
@@ -29,9 +30,8 @@ def even(values: Iterable[float | None], digits: int = DIGITS) -> Callable[[floa
     # What is next to nothing beside the largest does not decide how the column looks.
     least = next(size for size in sizes if size >= 1e-2 * sizes[-1])
     # A multiple serves only to drop zeros.
-    multiple, suffix = next(
-        ((m, s) for m, s in _MULTIPLES if sizes[-1] >= max(m, 10**digits) and least >= m / 20), (1.0, "")
-    )
+    fitting = [(m, suffix) for m, suffix, lowest in _MULTIPLES if sizes[-1] >= max(m, 10**digits) and least >= lowest]
+    multiple, suffix = fitting[0] if fitting else (1.0, "")
     top, bottom = (math.floor(math.log10(size / multiple)) for size in (sizes[-1], least))
     decimals = max(0, digits - 1 - top, -bottom)
     # 0.5 is exact, whereas the zeros of a computed 0.500 say how well it is known.

@@ -10,13 +10,15 @@ import numpy as np
 
 from ocp.analysis.dynamics import Undefined, Values, columns_of, implied_formulas, rows_of, settings
 from ocp.analysis.reproduction import r0_over
+from ocp.analysis.seasonal import is_seasonal, seasonal_r0
 from ocp.errors import InputError, suggestion
-from ocp.formulas.expression import Expr, names, node, number, substitute
+from ocp.formulas.expression import Expr, names, node, number, substitute, symbol
 from ocp.formulas.numeric import Array, evaluate, stacked
 from ocp.formulas.parser import normal_name
 from ocp.model.model import Model
 from ocp.simulation.breaks import time_breaks
 from ocp.simulation.ensemble import integrate
+from ocp.simulation.quantities import highest_values
 
 TOLERANCE = 1e-5
 # Between two waves the infected fall very low, and the second wave grows from what is left.
@@ -27,7 +29,7 @@ _DEPTH, _INFECTED_DEPTH = 1e-6, 1e-24
 class Response:
     """`kind` is `value` (of a state or definition at the end), `peak`, `outcome`, `R0`, `printed_R0` or `cost`.
 
-    `name` is the state, definition or outcome, and for a cost the policy.
+    `name` is the state, definition or outcome, and for a cost the policy. The peak of an outcome is that of its rate.
     """
 
     label: str
@@ -75,13 +77,20 @@ def response(model: Model, label: str, policy: str | None) -> Response:
     inner = (call[2] or call[3]).strip() if call else ""
     if label == "cost" or (call and call[1] == "cost"):
         return Response(label, "cost", model.policy(inner or policy or "all").name)
-    if call and normal_name(inner) in model.states:
-        return Response(label, "peak", normal_name(inner))
-    known = [*model.states, *model.outcomes, "R0", "cost", *(f"peak:{state}" for state in model.states)]
+    for peaked in (inner, normal_name(inner)) if call else ():
+        if peaked in (*model.states, *model.definitions, *model.outcomes):
+            return Response(label, "peak", peaked)
+    known = [*model.states, *model.outcomes, *model.definitions]
+    known += ["R0", "cost", *(f"peak:{name}" for name in known)]
     raise InputError(
         f"{model.file.origin}: unknown output '{label}'. An output is a state, a definition, an outcome, R0, "
-        f"peak:STATE or cost:POLICY.{suggestion(label, known)}"
+        f"peak:NAME for any of the first three, or cost:POLICY.{suggestion(label, known)}"
     )
+
+
+def formula_of(model: Model, name: str) -> Expr:
+    """A state, a definition, or the rate of an outcome."""
+    return symbol(name) if name in model.states else (model.definitions.get(name) or model.outcomes[name]).expr
 
 
 def solved_policy(model: Model, wanted: Response, policy: str) -> str | None:
@@ -109,8 +118,7 @@ def answer(batch: Batch) -> Answers:
     routes: dict[str | None, list[Response]] = {}
     for wanted in batch.responses if len(columns) else ():
         if wanted.kind == "R0":
-            with contextlib.suppress(Undefined):
-                answers.values[wanted.label][columns] = r0_over(model, columns_of(batch.changes, columns))
+            answers.values[wanted.label][columns] = _r0(model, columns_of(batch.changes, columns), len(columns))
         elif wanted.kind == "printed_R0" and model.printed.R0:
             answers.values[wanted.label][columns] = evaluate([model.printed.R0.expr], columns_of(values, columns))[0]
         else:
@@ -125,6 +133,19 @@ def answer(batch: Batch) -> Answers:
             found[column] = np.nan
             answers.failures.setdefault(column, f"{label} is not defined.")
     return answers
+
+
+def _r0(model: Model, changes: Mapping[str, Array], count: int) -> Array:
+    """NaN where it is not defined."""
+    found = np.full(count, np.nan)
+    if is_seasonal(model, settings(model, changes)):
+        for column in range(count):
+            with contextlib.suppress(Undefined):
+                found[column] = seasonal_r0(model, settings(model, columns_of(changes, column))).R0
+    else:
+        with contextlib.suppress(Undefined):
+            found[:] = r0_over(model, changes)
+    return found
 
 
 def control_formulas(model: Model, policy: str) -> dict[str, Expr]:
@@ -151,10 +172,9 @@ def _simulate(batch: Batch, responses: Sequence[Response], values: Values, colum
     infected = model.epidemic.infected if model.epidemic else ()
     depth = np.array([_INFECTED_DEPTH if name in infected else _DEPTH for name in rates])
     peaked = list(dict.fromkeys(r.name for r in responses if r.kind == "peak"))
-    rows = [list(rates).index(name) for name in peaked]
-    flow = integrate(
-        rates, values, start, end, tolerance=TOLERANCE, depth=depth, peaks=rows, stops=_stops(model, rates, values, end)
-    )
+    watched = substitute([formula_of(model, name) for name in peaked], fixed)
+    stops = _stops(model, [*rates.values(), *watched], values, end)
+    flow = integrate(rates, values, start, end, tolerance=TOLERANCE, depth=depth, peaks=watched, stops=stops)
     # What is below the error control has no rank.
     last = {
         **values,
@@ -178,9 +198,9 @@ def _simulate(batch: Batch, responses: Sequence[Response], values: Values, colum
         _solve(replace(batch, changes=changes), responses, batch.policy, lost, answers)
 
 
-def _stops(model: Model, rates: Mapping[str, Expr], values: Values, ends: Array) -> Array | None:
+def _stops(model: Model, exprs: Sequence[Expr], values: Values, ends: Array) -> Array | None:
     """The corners and short features in each sample's formulas of time, as (stop, sample)."""
-    exprs, end = list(rates.values()), float(ends.max())
+    end = float(ends.max())
     if not len(time_breaks(exprs, model, end)):
         return None
     samples = ({name: float(value) for name, value in columns_of(values, i).items()} for i in range(len(ends)))
@@ -206,6 +226,8 @@ def _solve(batch: Batch, responses: Sequence[Response], policy: str, columns: Ar
         ends = zip([*model.states, *model.controls], [*course.states[:, -1], *course.controls[:, -1]], strict=True)
         last = {**model.values, "t": course.times[-1], **dict(ends)}
         last |= {name: evaluate([formula.expr], last)[0] for name, formula in model.definitions.items()}
-        tables: dict[str, Any] = {"value": last, "peak": solution.peaks, "outcome": solution.outcomes}
+        formulas = {r.name: formula_of(model, r.name) for r in responses if r.kind == "peak"}
+        peaks = dict(zip(formulas, highest_values(model, course, list(formulas.values())), strict=True))
+        tables: dict[str, Any] = {"value": last, "peak": {**peaks, **solution.peaks}, "outcome": solution.outcomes}
         for r in responses:
             answers.values[r.label][column] = solution.cost if r.kind == "cost" else tables[r.kind][r.name]

@@ -15,6 +15,7 @@ import numpy as np
 
 from ocp.analysis.dynamics import Undefined, implied_formulas, settings
 from ocp.analysis.reproduction import next_generation
+from ocp.analysis.seasonal import is_seasonal, seasonal_r0
 from ocp.errors import InputError, suggestion
 from ocp.formulas.expression import Expr, names, symbol
 from ocp.formulas.numeric import Array
@@ -23,6 +24,7 @@ from ocp.model.files import load
 from ocp.model.model import Model
 from ocp.parallel.workers import Progress, Scheduler, Workers
 from ocp.result import Result
+from ocp.studies.sensitivity import slips
 from ocp.studies.sensitivity.prcc import Coefficient, latin_hypercube, prcc
 from ocp.studies.sensitivity.responses import (
     TOLERANCE,
@@ -31,6 +33,7 @@ from ocp.studies.sensitivity.responses import (
     Response,
     answer,
     control_formulas,
+    formula_of,
     response,
     solved_policy,
 )
@@ -108,7 +111,7 @@ def sensitivity(
         model: A Model, the name of a bundled one, or the path of a model file.
         parameters: Names, or names with their ranges. Without a range or a `spread`, the file's range is used, or ± 25
             %.
-        outputs: Each is a state, a definition, `peak:STATE`, an outcome, `R0` or `cost:POLICY`.
+        outputs: Each is a state, a definition, an outcome, `peak:NAME` for any of these, `R0` or `cost:POLICY`.
         spread: Gives each parameter the range of its value times 1 ± spread.
         at: The time or date at which states and definitions are read. By default, the horizon.
         samples: By default 1,000, or 100 if each needs a solve.
@@ -158,6 +161,7 @@ def sensitivity(
     warnings = (
         [f"{len(failures):,} of {count:,} runs failed and are left out. The first: {failures[0]}"] if failures else []
     )
+    warnings += slips.controls_off(model, responses, policy, list(ranges))
     coefficients, explained = {}, dict[str, float]()
     for wanted in responses:
         coefficients[wanted.label], share = _correlated(inputs, wanted, values[wanted.label], warnings)
@@ -205,7 +209,8 @@ def checked_plan(
         outputs = [
             *(model.epidemic.infected if model.epidemic else model.states),
             *model.outcomes,
-            *([] if no_r0 else ["R0"]),
+            # A seasonal R0 takes a tenth of a second for each sample, so it is given on request only.
+            *([] if no_r0 or is_seasonal(model, settings(model)) else ["R0"]),
         ]
     responses = tuple(response(model, label, policy) for label in dict.fromkeys(_listed(outputs)))
     if not responses:
@@ -245,6 +250,9 @@ def _with_range(entry: str) -> tuple[str, list[str] | None]:
 
 def _no_r0(model: Model) -> str:
     try:
+        if is_seasonal(model, settings(model)):
+            seasonal_r0(model, settings(model))
+            return ""
         return next_generation(model, settings(model)).trouble
     except Undefined as reason:
         return str(reason)
@@ -256,9 +264,8 @@ def _relevant(model: Model, responses: Sequence[Response], policy: str) -> list[
     exprs += [*map(symbol, model.states), *control_formulas(model, policy).values(), implied_formulas(model)["horizon"]]
     tables: Any = {"outcome": model.outcomes, "value": model.definitions, "printed_R0": {"": model.printed.R0}}
     exprs += [tables[r.kind][r.name].expr for r in responses if r.name in tables.get(r.kind, ())]
-    quantities, used = {**model.parameters, **model.states}, names(*exprs)
-    while more := names(*(quantities[name].formula.expr for name in used & quantities.keys())) - used:
-        used |= more
+    exprs += [formula_of(model, r.name) for r in responses if r.kind == "peak"]
+    used = model.names_behind(exprs)
     everything = any(solved_policy(model, wanted, policy) for wanted in responses)
     plain = [name for name, q in model.parameters.items() if q.value and not names(q.formula.expr)]
     return [name for name in plain if everything or name in used]
