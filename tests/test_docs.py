@@ -11,7 +11,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:^<!-- (\S+) -->\n+)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-QUICK = ("tutorial.md", "model-file.md", "method.md")
+QUICK = ("tutorial.md", "model-file.md")
 
 
 def run(command, folder):
