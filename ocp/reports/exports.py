@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 FIGURE_FORMATS = ("png", "pdf", "svg")
 # Each of these folders describes one kind of result, in its contents.py.
-_KINDS = ("solution", "comparison", "scan", "analysis", "auditing", "sensitivity", "papers")
+_KINDS = ("solution", "comparison", "scan", "analysis", "auditing", "sensitivity", "papers", "fitting")
 
 
 def document_of(result: object, every: float | None = None) -> Document:
