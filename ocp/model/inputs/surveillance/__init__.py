@@ -1,0 +1,1 @@
+"""A surveillance export -> the values of each observation, with the time that each one covers."""

@@ -1,0 +1,1 @@
+"""Profile-likelihood intervals, and a verdict on each estimate."""

@@ -1,0 +1,1 @@
+"""How likely the data are at given values of what is fitted, with exact derivatives."""
