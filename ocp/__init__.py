@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ocp.solving.solution import Solution
     from ocp.solving.solve import simulate, solve
     from ocp.studies.comparison.compare import compare
+    from ocp.studies.fitting.fit import fit
     from ocp.studies.papers.reproduce import reproduce
     from ocp.studies.scan.scan import scan
     from ocp.studies.sensitivity.sensitivity import sensitivity
@@ -29,6 +30,7 @@ _HOMES = {
     "analyze": "ocp.analysis.analyze",
     "audit": "ocp.auditing.audit",
     "compare": "ocp.studies.comparison.compare",
+    "fit": "ocp.studies.fitting.fit",
     "from_pyomo": "ocp.solving.pyomo_access",
     "load": "ocp.model.files",
     "plot": "ocp.reports.exports",
@@ -52,6 +54,7 @@ __all__ = [
     "analyze",
     "audit",
     "compare",
+    "fit",
     "from_pyomo",
     "load",
     "plot",

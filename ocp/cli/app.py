@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from ocp.cli import catalogue, optimise, papers
+from ocp.cli import catalogue, fit, optimise, papers
 from ocp.cli.progress import Warnings, note
 from ocp.errors import InputError, OcpError
 from ocp.version import __version__
@@ -68,6 +68,7 @@ def app() -> None:
 
 for _command in (
     *(catalogue.list_, catalogue.new, catalogue.show),
+    fit.fit,
     *(optimise.simulate, optimise.solve, optimise.compare, optimise.scan),
     *(papers.analyze, papers.sensitivity, papers.audit, papers.reproduce),
 ):

@@ -15,3 +15,8 @@ def bundled() -> dict[str, Path]:
 def examples() -> dict[str, Path]:
     """The worked examples, whose data are invented."""
     return {path.stem: path for path in sorted(_FOLDER.glob("examples/*.toml"))}
+
+
+def example_data() -> dict[str, Path]:
+    """The invented tables that go with the examples, by file name."""
+    return {path.name: path for path in sorted(_FOLDER.glob("examples/*.csv"))}

@@ -69,11 +69,13 @@ def with_model(document: Document) -> Document:
     """The document with its model's assumed values, equations and values at the end."""
     if document.model is None:
         return document
-    sections = [*document.sections, *model_sections(document.model)]
+    taken = {block.name for folders, block in document.blocks() if isinstance(block, Table) and not folders}
+    sections = [*document.sections, *model_sections(document.model, "model_" * ("parameters" in taken))]
     return replace(document, sections=sorted(sections, key=lambda section: section.last))
 
 
-def model_sections(model: Model) -> list[Section]:
+def model_sections(model: Model, prefix: str = "") -> list[Section]:
+    """`prefix` renames the table of parameters, for a document that has a parameters.csv of its own."""
     assumed = [row[1:] for row in _assumed(model)]
     columns = [Column("name"), Column("value", digits=6), Column("reason", "why it is assumed")]
     about: list[Block] = [
@@ -82,7 +84,7 @@ def model_sections(model: Model) -> list[Section]:
     values: list[Block] = [
         Text(horizon_sentence(model)),
         _quantities("initial_values", "States", "initial", model.states.values()),
-        _quantities("parameters", "Parameters", "value", model.parameters.values()),
+        _quantities(f"{prefix}parameters", "Parameters", "value", model.parameters.values()),
         _controls(model),
     ]
     large = len(model.states) > 30 or len(model.parameters) > 100

@@ -17,7 +17,7 @@ from ocp.formulas.spelling import Names, without_unit
 from ocp.model.inputs.conversion import conversion_factor
 from ocp.model.inputs.steps import as_steps, first_doubtful_ramp
 from ocp.model.model import Model
-from ocp.model.parts import Control, costate
+from ocp.model.parts import Control, Horizon, costate
 from ocp.model.schedule import Schedule
 from ocp.tables.cells import Row, Sheet, read_sheet
 from ocp.tables.dates import read_dates
@@ -40,8 +40,14 @@ _DATE_WORDS = ("date", "dates", "datetime", "timestamp", "fecha", "datum", "tang
 _DOUBTFUL_WORDS = ("min", "tag", "quarter", "fortnight")
 
 
-def read_schedule(source: str | os.PathLike[str] | pd.DataFrame, model: Model, between: str | None = None) -> Schedule:
-    """The controls from 0 to the horizon. One without a column stays off. `between` is as in `ocp.simulate`."""
+def read_schedule(
+    source: str | os.PathLike[str] | pd.DataFrame, model: Model, between: str | None = None, until: float | None = None
+) -> Schedule:
+    """The controls from 0 to the horizon. One without a column stays off. `between` is as in `ocp.simulate`.
+
+    `until` is the end of the data in a fit, which takes the horizon's place.
+    """
+    horizon = model.horizon if until is None else Horizon(until, until)
     known = Names(["t", *model.controls, *model.states, *map(costate, model.states)])
 
     def fit(rows: Sequence[Row]) -> int:
@@ -62,7 +68,7 @@ def read_schedule(source: str | os.PathLike[str] | pd.DataFrame, model: Model, b
 
     if dated is None:
         _check_time_unit(sheet, header, units, clock, model)
-    times = _times(sheet, rows, numbers("t", clock) if dated is None else dated, model, between)
+    times = _times(sheet, rows, numbers("t", clock) if dated is None else dated, horizon, between, until is not None)
     values = np.outer([control.off for control in model.controls.values()], np.ones(len(rows)))
     for position, (name, control) in enumerate(model.controls.items()):
         if (index := columns.get(name)) is not None:
@@ -71,10 +77,13 @@ def read_schedule(source: str | os.PathLike[str] | pd.DataFrame, model: Model, b
             values[position] = _within_bounds(sheet, rows, numbers(name, index) * factors, control)
     schedule = Schedule(times, values)
     if between == "steps":
-        schedule = as_steps(schedule, model.horizon.low)
+        schedule = as_steps(schedule, horizon.low)
     elif between is None and not any(name in model.states for cell in header.cells for name in known.matching(cell)):
         _warn_of_ramps(sheet, rows, schedule, model)
-    schedule = _cut(schedule, model.horizon.high, sheet)
+    if schedule.end > horizon.high and until is None:
+        message = "%s runs to t = %g. Only the part up to the horizon, %g, is used."
+        _log.warning(message, sheet.origin, schedule.end, horizon.high)
+    schedule = _cut(schedule, horizon.high)
     if (jumps := np.count_nonzero(np.diff(schedule.times) == 0)) > JUMPS:
         raise InputError(f"{sheet.origin}: the schedule has {jumps:,} jumps, and the limit is {JUMPS:,}.")
     _warn_of_holds(sheet, schedule, model)
@@ -214,8 +223,10 @@ def _factors(
     return factor * np.array([100.0 if in_percent and is_percentage(row[index]) else 1.0 for row in rows])
 
 
-def _times(sheet: Sheet, rows: Sequence[Row], times: Array, model: Model, between: str | None) -> Array:
-    low, high = model.horizon.low, model.horizon.high
+def _times(
+    sheet: Sheet, rows: Sequence[Row], times: Array, horizon: Horizon, between: str | None, is_fit: bool
+) -> Array:
+    low, high = horizon.low, horizon.high
     for index in np.flatnonzero(np.diff(times) < 0)[:1] + 1:
         raise sheet.error(rows[index], f"t falls from {times[index - 1]:g} to {times[index]:g}. Sort the rows by time.")
     for index in np.flatnonzero(times[2:] == times[:-2])[:1] + 2:
@@ -223,12 +234,13 @@ def _times(sheet: Sheet, rows: Sequence[Row], times: Array, model: Model, betwee
     if times[0] != 0:
         raise sheet.error(rows[0], f"the schedule starts at t = {times[0]:g}, but must start at 0.")
     end = next((end for end in (high, low) if abs(times[-1] - end) <= ROUNDING * end), times[-1])
-    last_row_lasts = between == "steps" and not model.horizon.free
+    last_row_lasts = between == "steps" and not horizon.free
     if (end < low or end == 0) and not last_row_lasts:
-        hold = "" if model.horizon.free else ", or hold each row with --between steps"
-        horizon = f"the {'shortest ' if model.horizon.free else ''}horizon is {low:.10g}"
+        hold = "" if horizon.free else ", or hold each row with --between steps"
+        needed = "the data run to" if is_fit else f"the {'shortest ' if horizon.free else ''}horizon is"
         raise sheet.error(
-            rows[-1], f"the schedule ends at t = {end:.10g}, but {horizon}. Add a last row for that time{hold}."
+            rows[-1],
+            f"the schedule ends at t = {end:.10g}, but {needed} {low:.10g}. Add a last row for that time{hold}.",
         )
     return np.where((times == times[-1]) | (times > end), end, times)
 
@@ -247,12 +259,9 @@ def _slack(control: Control, values: Array) -> float:
     return ROUNDING * max(abs(bound) if math.isfinite(bound) else largest for bound in (control.low, control.high))
 
 
-def _cut(schedule: Schedule, horizon: float, sheet: Sheet) -> Schedule:
+def _cut(schedule: Schedule, horizon: float) -> Schedule:
     if schedule.end <= horizon:
         return schedule
-    _log.warning(
-        "%s runs to t = %g. Only the part up to the horizon, %g, is used.", sheet.origin, schedule.end, horizon
-    )
     kept, end = schedule.times < horizon, np.array([horizon])
     return Schedule(
         np.append(schedule.times[kept], end), np.hstack([schedule.values[:, kept], schedule.at(end, before=True)])

@@ -83,7 +83,9 @@ def _chosen(table: Table, heading: str, kinds: dict[int, str], has_calendar: boo
         return Clock("month" if unit == "month" else "week", column, year[0])
     if kind == "date":
         pair = _pair(table, [index for index, other in kinds.items() if other == "date"])
-        return Clock(kind, column, None, pair.first, pair.last) if pair and column in pair.columns else Clock(kind, column)
+        return (
+            Clock(kind, column, None, pair.first, pair.last) if pair and column in pair.columns else Clock(kind, column)
+        )
     if kind in ("week", "month"):
         return Clock(kind, column)
     if has_calendar and _holds_years(table, column):

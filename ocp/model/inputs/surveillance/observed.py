@@ -60,11 +60,15 @@ class Reading:
 def observed(reading: Reading, observation: Observation, column: int, rows: Sequence[Row], times: Times) -> Observed:
     """The `rows` are in the order of their `times`, no two of which are the same."""
     table, chosen = reading.table, reading.chooses(times.at)
-    named = f"'{table.heading(column)}'" + (f" for {observation.name}" if observation.members or observation.where else "")
+    named = f"'{table.heading(column)}'" + (
+        f" for {observation.name}" if observation.members or observation.where else ""
+    )
     # A running total needs the one before it, even if that row is not chosen.
     needed = times.at <= reading.window[1] if observation.kind == "cumulative" else chosen
     values = np.full(len(rows), np.nan)
-    values[needed] = read_values(table, [rows[i] for i in np.flatnonzero(needed)], column, observation, reading.warnings)
+    values[needed] = read_values(
+        table, [rows[i] for i in np.flatnonzero(needed)], column, observation, reading.warnings
+    )
     starts, ends = _covered(reading, observation, times, named)
     entries = Entries(np.array([row.number for row in rows], dtype=int), times.at, starts, ends, values)
     _refuse_early_rows(reading, rows, chosen & ~np.isnan(values) & (np.maximum(ends, times.at) < -INSTANT))
@@ -107,7 +111,9 @@ def _covered(reading: Reading, observation: Observation, times: Times, named: st
         return times.at, times.at
     if len(times.at) < 2 and observation.period is None:
         origin = reading.table.sheet.origin
-        raise InputError(f"{origin}: {named} has one row, which does not show how long a period is. Give it a `period`.")
+        raise InputError(
+            f"{origin}: {named} has one row, which does not show how long a period is. Give it a `period`."
+        )
     starts, ends = coverage.periods(times.at, observation.period, at_start)
     if observation.kind == "cumulative":
         return ends, ends

@@ -89,11 +89,15 @@ def read_surveillance(source: Any, model: Model, selection: Selection) -> Survei
         series.append(observed(reading, observation, column, own, own_times))
     if not any(len(one.values) for one in series):
         raise _nothing_to_fit(reading, chosen, times.of([position[row.number] for row in chosen]))
-    reading.warnings += [f"'{one.column}' has no value for {one.observation.name}." for one in series if not one.ends.size]
+    reading.warnings += [
+        f"'{one.column}' has no value for {one.observation.name}." for one in series if not one.ends.size
+    ]
     if reading.absent_is_zero and all(observation.kind != "new" for observation in observations):
         reading.warnings.append("--absent zero changed nothing: it applies to `new` counts, not to levels or totals.")
     filled = tuple(one for one in series if len(one.values))
-    return Surveillance(table.sheet.origin, filled, *(tuple(dict.fromkeys(s)) for s in (reading.notes, reading.warnings)))
+    return Surveillance(
+        table.sheet.origin, filled, *(tuple(dict.fromkeys(s)) for s in (reading.notes, reading.warnings))
+    )
 
 
 def _headings(observation: Observation) -> list[str]:
@@ -146,10 +150,14 @@ def _data_rows(table: Table, clock: Clock, columns: Sequence[int]) -> tuple[list
 def _is_bare_time(cell: object) -> bool:
     """A row with a time and blank cells, as against a footnote that has a year in it."""
     text = text_of(cell)
-    return not is_missing(cell) and bool(looks_numeric(cell) or looks_like_date(cell) or week_in(text) or month_in(text))
+    return not is_missing(cell) and bool(
+        looks_numeric(cell) or looks_like_date(cell) or week_in(text) or month_in(text)
+    )
 
 
-def _own_rows(table: Table, rows: Sequence[Row], observation: Observation, is_shared: bool, taken: set[int]) -> list[Row]:
+def _own_rows(
+    table: Table, rows: Sequence[Row], observation: Observation, is_shared: bool, taken: set[int]
+) -> list[Row]:
     for heading, value in observation.where:
         rows = table.rows_with(rows, heading, [value], f"for the `where` of {observation.name}")
     if not is_shared or observation.where:
@@ -172,7 +180,9 @@ def _own_rows(table: Table, rows: Sequence[Row], observation: Observation, is_sh
     return list(rows)
 
 
-def _one_for_each_time(reading: Reading, rows: list[Row], times: Times, values: Sequence[int]) -> tuple[list[Row], Times]:
+def _one_for_each_time(
+    reading: Reading, rows: list[Row], times: Times, values: Sequence[int]
+) -> tuple[list[Row], Times]:
     repeats = np.flatnonzero(np.diff(times.at) == 0)
     for index in repeats[reading.chooses(times.at[repeats])][:1]:
         table, clock = reading.table, reading.clock

@@ -15,9 +15,7 @@ from ocp.tables.numbers import Notation
 _THOUSANDS = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+") for mark in ",."}
 
 
-def read_values(
-    table: Table, rows: Sequence[Row], column: int, observation: Observation, warnings: list[str]
-) -> Array:
+def read_values(table: Table, rows: Sequence[Row], column: int, observation: Observation, warnings: list[str]) -> Array:
     """One number for each row, and NaN where the cell is blank or says NA."""
     cells = [row[column] for row in rows]
     if observation.is_count and (mark := _thousands_mark(cells)):

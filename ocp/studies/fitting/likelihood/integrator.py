@@ -51,7 +51,14 @@ class Integrator:
         return self._steps[stiff, slopes]
 
     def _advance(
-        self, step: Step, path: Array, first: int, knots: Array, signals: Array, motions: Mapping[int, Array], steps: int
+        self,
+        step: Step,
+        path: Array,
+        first: int,
+        knots: Array,
+        signals: Array,
+        motions: Mapping[int, Array],
+        steps: int,
     ) -> int:
         """Fill the path from the knot `first` on, in at most so many steps, and give the last knot that it reached."""
         # This loop is most of the time of a fit. Memory views copy several times faster than arrays do.

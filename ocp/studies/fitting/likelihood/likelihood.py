@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ocp.studies.fitting.likelihood.unknowns import Constants, Unknowns
 LEAST_MEAN = 1e-100
 # A predicted count may be negative by rounding, as N - S - R can be, up to this share of the largest one.
 ROUNDING = 1e-6
+TOLERANCES = (1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-11)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,14 @@ class Point:
     value: float
     gradient: Array
     curvature: Array
+
+    def covariance(self, reach: float, held: Array | None = None) -> Array:
+        """The inverse of the curvature, with the `held` coordinates fixed. A flat direction has the sd `reach`."""
+        free = np.ones(len(self.z), dtype=bool) if held is None else ~held
+        eigenvalues, directions = np.linalg.eigh(self.curvature[np.ix_(free, free)])
+        found = np.zeros_like(self.curvature)
+        found[np.ix_(free, free)] = directions / (eigenvalues.clip(0) + reach**-2) @ directions.T
+        return found
 
 
 class Likelihood:
@@ -80,6 +90,12 @@ class Likelihood:
             point = Point(z, value, gradient * chain, curvature * np.outer(chain, chain))
             is_finite = np.isfinite(value + point.gradient @ point.gradient + point.curvature.sum())
         return point if is_finite else None
+
+    def tolerance_for(self, point: Point, error: float) -> float:
+        """The loosest tolerance that gives this point's value to within `error`. Large counts need a tight one."""
+        close = [abs(self.value(point.z, tolerance) - point.value) < error for tolerance in TOLERANCES]
+        # Errors of opposite signs may cancel by chance, so the next tighter tolerance must agree too.
+        return next((t for t, pair in zip(TOLERANCES, pairwise(close), strict=False) if all(pair)), TOLERANCES[-1])
 
     def _predicted(self, values: Array, tolerance: float, *, slopes: bool) -> list[Array] | None:
         found = self._predictions(values, tolerance, slopes=slopes)

@@ -1,6 +1,6 @@
 """What is fitted, and the coordinates z in which it is searched for."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,13 +39,14 @@ class Box:
 
 
 class Unknowns:
-    """The parameters and initial values that have `fit` bounds.
+    """The parameters and initial values that have `fit` bounds, other than those that are `fixed`.
 
     `formulas` has every parameter and initial value as a formula in the unknowns' `symbols`, or else as a number.
     """
 
-    def __init__(self, model: Model) -> None:
-        self.quantities: list[Quantity] = [q for q in (*model.parameters.values(), *model.states.values()) if q.fit]
+    def __init__(self, model: Model, fixed: Collection[str] = ()) -> None:
+        candidates = (*model.parameters.values(), *model.states.values())
+        self.quantities: list[Quantity] = [q for q in candidates if q.fit and q.name not in fixed]
         self.names = tuple(quantity.name for quantity in self.quantities)
         # An initial value needs a symbol other than that of its state.
         self.symbols = tuple(f"{name}(0)" if name in model.states else name for name in self.names)
