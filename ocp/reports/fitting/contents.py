@@ -76,11 +76,11 @@ def _estimates(result: Fit) -> Iterator[Block]:
     for name, estimate in everything.items():
         quantity, digits = quantity_of(result, name), _digits(estimate.value, estimate.low, estimate.high)
         is_derived = quantity is not None and name not in result.fitted
-        meaning = quantity and (quantity.description or (quantity.formula.text if is_derived else ""))
+        meaning = (quantity.description or (quantity.formula.text if is_derived else "")) if quantity else ""
         verdict = f"only in {estimate.combination}" if estimate.combination else _VERDICTS[estimate.verdict]
         is_arbitrary = estimate.verdict in (COMBINATION, UNDETERMINED)
         value = f"({_number(estimate.value, digits)})" if is_arbitrary else _number(estimate.value, digits)
-        about = [meaning, quantity and quantity.unit]
+        about = [meaning, quantity.unit if quantity else ""]
         readable.append([names.greek(label_of(result, name)), *about, value, _interval(estimate, digits), verdict])
     headings = ("name", "meaning", "unit", "estimate", "95 % interval", "verdict")
     columns = [Column(heading, shown=any(row[i] for row in readable)) for i, heading in enumerate(headings)]

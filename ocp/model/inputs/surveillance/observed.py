@@ -67,7 +67,7 @@ def observed(reading: Reading, observation: Observation, column: int, rows: Sequ
     needed = times.at <= reading.window[1] if observation.kind == "cumulative" else chosen
     values = np.full(len(rows), np.nan)
     values[needed] = read_values(
-        table, [rows[i] for i in np.flatnonzero(needed)], column, observation, reading.warnings
+        table, [rows[i] for i in np.flatnonzero(needed).tolist()], column, observation, reading.warnings
     )
     starts, ends = _covered(reading, observation, times, named)
     entries = Entries(np.array([row.number for row in rows], dtype=int), times.at, starts, ends, values)

@@ -44,8 +44,8 @@ class Predictions:
         self._signals, smooth = _without_jumps(exprs)
         self._jumps = MovingJumps(exprs, unknowns.symbols, model, self._end)
         given = dict(zip(unknowns.symbols, unknowns.values(unknowns.given).tolist(), strict=True))
-        edges = [[0.0], time_breaks(exprs, model, self._end, given), *(t for o in series for t in (o.starts, o.ends))]
-        self._knots = np.unique(np.concatenate(edges))
+        edges = [times for one in series for times in (one.starts, one.ends)]
+        self._knots: Array = np.unique(np.concatenate([[0.0], time_breaks(exprs, model, self._end, given), *edges]))
         self._fixed_signals = None
         if not self._jumps and not unknowns.used_by(list(self._signals.values())).any():
             self._fixed_signals = self._signals_between(self._knots, unknowns.values(unknowns.given))
