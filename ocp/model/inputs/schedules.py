@@ -55,10 +55,12 @@ def read_schedule(
 
     most_rows = min(ROWS, ROWS_TIMES_QUANTITIES // (len(model.states) + len(model.controls)))
     sheet = read_sheet(source, fit, preferred="trajectory", most_rows=most_rows)
-    header = _header(sheet, known, model)
+    header = _without_derived(_header(sheet, known, model), model)
     columns = _columns(sheet, header, known, model)
     rows, units = _data_rows(sheet, header)
     clock = columns.pop("t")
+    if between == "steps" and horizon.free:
+        rows = _with_last_phase(header, rows, clock, model)
     dated = _times_of_dates(sheet, rows, clock, model)
     numeric = [*columns.values(), *([clock] if dated is None else [])]
     notation = Notation((row[index] for row in rows for index in numeric), sheet.delimiter)
@@ -119,6 +121,35 @@ def _header(sheet: Sheet, known: Names, model: Model) -> Row:
     return Row(header.number, ("", *header.cells)) if rows and all(numbered) else header
 
 
+def _is_exactly_t(cell: object) -> bool:
+    return without_unit(cell)[0] == "t"
+
+
+def _without_derived(header: Row, model: Model) -> Row:
+    """An exported trajectory has a column for each definition, series and outcome. Its `U` is not the control `u`."""
+    if not any(map(_is_exactly_t, header.cells)):
+        return header
+    derived = {*model.definitions, *model.series, *model.outcomes}
+
+    def is_derived(cell: object) -> bool:
+        headings = {str(cell), without_unit(cell)[0]}
+        # An export adds underscores to a name that is taken.
+        names = headings | {heading.rstrip("_") for heading in headings}
+        return headings.isdisjoint(["t", *model.controls, *model.states]) and not names.isdisjoint(derived)
+
+    return Row(header.number, tuple("" if is_derived(cell) else cell for cell in header.cells))
+
+
+def _with_last_phase(header: Row, rows: list[Row], clock: int, model: Model) -> list[Row]:
+    """An exported plan says `until` when each row lasts. Under a free horizon, only that tells when the plan ends."""
+    heading = "until_" if "until" in model.controls else "until"
+    for index in (index for index, cell in enumerate(header.cells) if without_unit(cell)[0] == heading):
+        last = rows[-1]
+        if last[index] not in ("", last[clock]):
+            return [*rows, Row(last.number, (*last.cells[:clock], last[index], *last.cells[clock + 1 :]))]
+    return rows
+
+
 def _columns(sheet: Sheet, header: Row, known: Names, model: Model) -> dict[str, int]:
     wanted = ", ".join(["t", *list(model.controls)[:12]])
     if not _recognised(header, known, model):
@@ -126,6 +157,7 @@ def _columns(sheet: Sheet, header: Row, known: Names, model: Model) -> dict[str,
         raise sheet.error(header, f"expected a header that names the time and the controls: {wanted}.")
     clocks = [index for index, cell in enumerate(header.cells) if _is_time(cell, known)]
     clocks = [index for index in clocks if _matching(header[index], known)] or clocks
+    clocks = [index for index in clocks if _is_exactly_t(header[index])] or clocks
     # Beside a column of times, dates are remarks.
     remarks = [index for index in clocks if _is_date(header[index]) or header[index].casefold() in _DOUBTFUL_WORDS]
     clocks = [index for index in clocks if index not in remarks] or clocks
