@@ -3,29 +3,31 @@
 python benchmarks/outbreak.py > models/examples/dengue_outbreak_cases.csv
 """
 
+import datetime
+
 import numpy as np
 from scipy.integrate import solve_ivp
 
-TRUTH = {"beta": 0.42, "rho": 0.25, "k": 25.0, "I": 12.0}
-WEEKS, POPULATION, SEVERE = 12, 150_000, 0.04
+TRUTH = {"beta": 0.5, "rho": 0.25, "k": 6.0, "I": 300.0}
+START, DAYS, POPULATION, SEVERE = datetime.date(2027, 1, 4), 40, 150_000, 0.04
 
 
-def weekly_onsets() -> np.ndarray:
-    def rates(t, y):
+def daily_onsets() -> np.ndarray:
+    def rates(t: float, y: np.ndarray) -> list[float]:
         S, E, I, M, L, V, _ = y
         people, mosquitoes = TRUTH["beta"] * V * S, 0.25 * M * I / POPULATION
         in_mosquitoes = [(1 - M) / 10 - mosquitoes, mosquitoes - L / 8 - L / 10, L / 8 - V / 10]
         return [-people, people - E / 5, E / 5 - I / 5, *in_mosquitoes, E / 5]
 
-    times, start = 7.0 * np.arange(WEEKS + 1), [POPULATION, 0, TRUTH["I"], 1, 0, 0, 0]
-    return np.diff(solve_ivp(rates, (0, times[-1]), start, "DOP853", times, rtol=1e-11, atol=1e-14).y[-1])
+    times, start = np.arange(DAYS + 1.0), [POPULATION, 0, TRUTH["I"], 1, 0, 0, 0]
+    return np.diff(solve_ivp(rates, (0, DAYS), start, "DOP853", times, rtol=1e-11, atol=1e-14).y[-1])
 
 
 def counts(seed: int) -> dict[str, list]:
-    random, onsets = np.random.default_rng(seed), weekly_onsets()
+    random, onsets = np.random.default_rng(seed), daily_onsets()
     cases = random.negative_binomial(TRUTH["k"], TRUTH["k"] / (TRUTH["k"] + TRUTH["rho"] * onsets))
-    weeks = [f"2027-W{week + 1:02}" for week in range(WEEKS)]
-    return {"week": weeks, "cases": cases.tolist(), "admissions": random.poisson(SEVERE * onsets).tolist()}
+    dates = [str(START + datetime.timedelta(day)) for day in range(DAYS)]
+    return {"date": dates, "cases": cases.tolist(), "admissions": random.poisson(SEVERE * onsets).tolist()}
 
 
 if __name__ == "__main__":
