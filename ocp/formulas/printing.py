@@ -66,7 +66,7 @@ def _quoted(name: str) -> str:
     """A member's name as a formula spells it: S[75+] is S['75+']."""
     family, _, members = name.removesuffix("]").partition("[")
     spelled = (m if re.fullmatch(r"[^\W\d]\w*|[1-9][0-9]{0,4}", m) else f"'{m}'" for m in members.split(","))
-    return f"{family}[{','.join(spelled)}]" if members else name
+    return f"{family}[{','.join(spelled)}]" if name.endswith("]") else name
 
 
 def latex(expr: Expr) -> str:

@@ -25,6 +25,11 @@ _VERDICTS = {
     COMBINATION: "only in a combination",
     UNDETERMINED: "not determined",
 }
+_IN_A_SENTENCE = {
+    BOUND: "depends on a bound",
+    COMBINATION: "is determined only in a combination",
+    UNDETERMINED: "is not determined",
+}
 # Digits beyond what the interval supports are dropped, but this many always stay.
 _LEAST_DIGITS, _MOST_DIGITS = 3, 8
 # The opening explains this many verdicts. The table has them all.
@@ -57,8 +62,7 @@ def _answer(result: Fit) -> Iterator[str | Text]:
         yield "The data determine every fitted value."
     for name in loose[:_MOST_REASONS]:
         estimate = result.estimates[name]
-        verdict = "is determined only in a combination" if estimate.verdict == COMBINATION else ""
-        verdict = verdict or f"is {_VERDICTS[estimate.verdict]}"
+        verdict = _IN_A_SENTENCE[estimate.verdict]
         yield Text(f"{label_of(result, name)} {verdict}: {estimate.reason}.", warning=True)
     if any(result.estimates[name].verdict in (COMBINATION, UNDETERMINED) for name in loose):
         yield "A value that is not determined is one of many that fit as well, and they may lead to different plans."

@@ -20,7 +20,7 @@ ITERATIONS = 150
 FIRST_RADIUS, LARGEST_RADIUS, SMALLEST_RADIUS = 1.0, 4.0, 1e-9
 # A step that gains less log-likelihood than this, and than this share of it, is near enough to a minimum for BFGS.
 NEAR, NEAR_SHARE = 0.5, 1e-3
-# Curvature below this, or below this share of the largest, is rounding.
+# Curvature below this, or below this share of the terms that cancel in it, is rounding.
 FLAT, FLAT_SHARE = 1e-9, 1e-14
 
 
@@ -111,7 +111,9 @@ def _trial(point: Point, curvature: Array, box: Box, radius: float) -> tuple[Arr
 def _within_radius(gradient: Array, curvature: Array, radius: float) -> Array:
     """The minimum of a convex quadratic in a ball, by Newton's method on the damping (Moré and Sorensen, 1983)."""
     eigenvalues, directions = np.linalg.eigh(curvature)
-    eigenvalues = np.maximum(eigenvalues, FLAT + FLAT_SHARE * eigenvalues[-1])
+    # Each direction has its own rounding. Beside very sharp rates, the curvature in a noise's sd is small but exact.
+    terms = (np.sqrt(np.abs(curvature.diagonal())) @ np.abs(directions)) ** 2
+    eigenvalues = np.maximum(eigenvalues, FLAT + FLAT_SHARE * terms)
     along, damping = directions.T @ gradient, 0.0
     with np.errstate(all="ignore"):
         for _ in range(30):

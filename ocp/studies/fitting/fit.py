@@ -31,7 +31,7 @@ from ocp.studies.fitting.likelihood.noise import NOISES
 from ocp.studies.fitting.likelihood.unknowns import Unknowns
 from ocp.studies.fitting.posterior import LEAST_EFFECTIVE_SIZE, MOST_R_HAT, Sample, sample
 from ocp.studies.fitting.result import Fit, Starts
-from ocp.studies.fitting.search import AGREEMENT, Search, polished, search
+from ocp.studies.fitting.search import AGREEMENT, TIGHT, Search, polished, search
 from ocp.tables import sources
 
 if TYPE_CHECKING:
@@ -42,6 +42,8 @@ MOST_DRAWS, MOST_STARTS = 100_000, 10_000
 IMPROVEMENT, MOST_RESTARTS = 1e-3, 8
 # With fewer points than this for each unknown, the chi-squared threshold of a profile is too generous.
 POINTS_PER_UNKNOWN = 3
+# An error of this much in the log-likelihood moves the end of an interval by about 1 %.
+NOTABLE_ERROR = 0.04
 
 _log = logging.getLogger("ocp")
 
@@ -122,6 +124,11 @@ def fit(
     agreed, failed = np.count_nonzero(found.reached < best.value + AGREEMENT), np.isinf(found.reached).sum()
     counts = Starts(len(found.reached), int(agreed), int(failed))
     warnings = [*_search_doubts(counts, intervals), *_data_doubts(series, unknowns), *_sampling_doubts(drawn)]
+    if _integration_error(likelihood, best) > NOTABLE_ERROR:
+        warnings.append(
+            "The data follow the model to as many digits as it can be integrated, so the log-likelihood and the "
+            "intervals are rough. If the data were simulated, add noise to them."
+        )
     _warn(warnings)
     notes = [*surveillance.notes]
     if model.controls and schedule is None:
@@ -203,8 +210,11 @@ def _intervals(
 
     def higher(profiler: Profiler) -> Point | None:
         leader = min(profiler.plausible, key=lambda point: point.value)
-        better = polished(likelihood, leader.z) if leader.value < profiler.best.value - IMPROVEMENT else None
-        return better if better and better.value < best.value - IMPROVEMENT / 2 else None
+        if leader.value >= profiler.best.value - IMPROVEMENT:
+            return None
+        better = polished(likelihood, leader.z)
+        margin = max(IMPROVEMENT / 2, _integration_error(likelihood, best))
+        return better if better and better.value < best.value - margin else None
 
     for _ in range(MOST_RESTARTS):
         profiler, profiles = Profiler(likelihood, best, rivals), list[Any]()
@@ -220,6 +230,12 @@ def _intervals(
         f"No maximum was found: {MOST_RESTARTS} times over, a profile came upon a better fit. Try more --starts, "
         "narrower `fit` bounds, or fewer fitted names."
     )
+
+
+def _integration_error(likelihood: Likelihood, best: Point) -> float:
+    """How far the tightest integrator may be off in the log-likelihood. It matters only where data have no noise."""
+    errors = (abs(likelihood.value(best.z, share * TIGHT) - best.value) for share in (0.5, 2.0))
+    return max((error for error in errors if np.isfinite(error)), default=0.0)
 
 
 def _search_doubts(starts: Starts, intervals: Intervals) -> Iterator[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ocp.formulas.numeric import Array
+from ocp.tables.cells import ROWS
 
 # A step of this many usual ones has room for a row. Months, and the 9-day "week" that ends some years, stay below it.
 GAP = 1.5
@@ -53,15 +54,28 @@ def absent_between(entries: Entries) -> Array:
     return np.floor(gaps / np.minimum(lengths[1:], lengths[:-1]) + 2 - GAP).clip(0).astype(int)
 
 
+def absent_within(entries: Entries, first: float, last: float) -> Array:
+    """As `absent_between`, for the absent rows whose labels would lie from `first` to `last`."""
+    counts = absent_between(entries)
+    reaches_outside = (entries.labels[:-1] < first) | (entries.labels[1:] > last)
+    for before in np.flatnonzero((counts > 0) & reaches_outside).tolist():
+        # Bounded, since a mistyped year may leave a gap of millions of rows.
+        labels = _zeros_after(entries, before, min(counts[before], ROWS)).labels
+        counts[before] = np.count_nonzero((labels >= first) & (labels <= last))
+    return counts
+
+
+def _zeros_after(entries: Entries, before: int, count: int) -> Entries:
+    edges = np.linspace(entries.ends[: before + 1].max(), entries.starts[before + 1], count + 1)
+    at_start = entries.labels[before] == entries.starts[before]
+    labels = edges[:-1] if at_start else edges[1:] - (entries.ends[before] - entries.labels[before])
+    return Entries(np.zeros(count, dtype=int), labels, edges[:-1], edges[1:], np.zeros(count))
+
+
 def with_zeros(entries: Entries) -> Entries:
     """The entries, with a count of zero for each row that is absent between them."""
-    counts, reached = absent_between(entries), np.maximum.accumulate(entries.ends)
-    parts = [entries]
-    for before in np.flatnonzero(counts):
-        edges = np.linspace(reached[before], entries.starts[before + 1], counts[before] + 1)
-        at_start = entries.labels[before] == entries.starts[before]
-        labels = edges[:-1] if at_start else edges[1:] - (entries.ends[before] - entries.labels[before])
-        parts.append(Entries(np.zeros(len(labels), dtype=int), labels, edges[:-1], edges[1:], np.zeros(len(labels))))
+    counts = absent_between(entries)
+    parts = [entries, *(_zeros_after(entries, before, counts[before]) for before in np.flatnonzero(counts).tolist())]
     joined = Entries(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(entries)))
     return joined[np.argsort(joined.labels, kind="stable")]
 

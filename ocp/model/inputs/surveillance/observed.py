@@ -74,7 +74,7 @@ def observed(reading: Reading, observation: Observation, column: int, rows: Sequ
     _refuse_early_rows(reading, rows, chosen & ~np.isnan(values) & (np.maximum(ends, times.at) < -INSTANT))
     _refuse_negatives(reading, observation, column, entries[chosen])
     if blanks := int(np.isnan(values[chosen]).sum()):
-        reading.notes.append(f"{named} is blank or NA in {_rows(blanks)}, which count as unobserved, not as zero.")
+        reading.notes.append(f"{named} is blank or NA in {_rows(blanks)}. A blank is unobserved, not zero.")
 
     if observation.kind == "new":
         entries = _with_absent_rows(reading, entries, named, times.spans is not None or bool(observation.period))
@@ -151,21 +151,21 @@ def _with_absent_rows(reading: Reading, entries: Entries, named: str, has_length
             raise InputError(f"{reading.table.sheet.origin}: {named} would have over {ROWS:,} rows of zero.")
         filled = coverage.with_zeros(entries)
         zeros = int((filled.rows[reading.chooses(filled.labels)] == 0).sum())
-        reading.notes.append(f"{named} lacks {_rows(zeros)} between its first and its last, which count as zero.")
+        reading.notes.append(f"{named} lacks {_rows(zeros)} between its first and its last. Absent rows count as zero.")
         return filled
     if len(chosen) < 2:
         return entries
-    lengths, absent = chosen.ends - chosen.starts, coverage.absent_between(chosen)
+    lengths, absent = chosen.ends - chosen.starts, coverage.absent_within(entries, *reading.window)
     if has_lengths and absent.any():
         reading.warnings.append(
-            f"{named} lacks {_rows(int(absent.sum()))}, the first after row {chosen.rows[np.flatnonzero(absent)[0]]}. "
-            "They count as unobserved. If an absent row means that there were no cases, give --absent zero."
+            f"{named} lacks {_rows(int(absent.sum()))}, the first after row {entries.rows[np.flatnonzero(absent)[0]]}. "
+            "Absent rows count as unobserved. If one means that there were no cases, give --absent zero."
         )
     usual = float(np.quantile(lengths, 0.25, method="lower"))
     if (long := lengths >= coverage.GAP * usual).any():
         found = (
-            f"Most rows of {named} cover {reading.length(usual)}, but {int(long.sum()):,} cover up to "
-            f"{reading.length(lengths.max())}, starting with row {chosen.rows[long][0]}."
+            f"The usual row of {named} covers {reading.length(usual)}, but there are longer periods, of up to "
+            f"{reading.length(lengths.max())}, in {_listed_rows(chosen.rows[long])}."
         )
         advice = (
             "Each was read as the count for all the time between two rows. If an absent row means that there were no "

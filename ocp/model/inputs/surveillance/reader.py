@@ -64,7 +64,7 @@ def read_surveillance(source: Any, model: Model, selection: Selection) -> Survei
     observations = list(model.observations.values())
     wanted = [heading for observation in observations for heading in _headings(observation)]
     table = read_table(source, [*wanted, *map(str, selection.where), *filter(None, [selection.time])])
-    columns = [_column(table, observation) for observation in observations]
+    columns = _columns(table, observations)
     clock = find_clock(table, selection.time, set(columns), model.calendar is not None)
     rows, skipped = _data_rows(table, clock, columns)
     chosen = rows
@@ -104,23 +104,39 @@ def _headings(observation: Observation) -> list[str]:
     """The headings that an observation's column may have, from the most exact to that of a table in long form."""
     if not observation.members:
         return [observation.column or observation.name]
-    family, members = observation.column or observation.name.partition("[")[0], observation.members
-    own = [f"{family}[{','.join(members)}]", " ".join([family, *members]), ".".join([family, *members])]
+    family, members = observation.column or _family(observation), observation.members
+    listed = ",".join(members)
+    own = [f"{family}[{listed}]", f"{family} ({listed})", " ".join([family, *members]), ".".join([family, *members])]
     return [family, *own] if observation.column else [*own, family, " ".join(members)]
 
 
-def _column(table: Table, observation: Observation) -> int:
-    headings = _headings(observation)
-    found = [index for index in map(table.find, headings) if index is not None]
-    if not found:
-        advice = "" if observation.column else ' Name it in the model file, with column = "...".'
-        raise table.no_column(headings[0], f"for the observation {observation.name}", advice)
-    return found[0]
+def _columns(table: Table, observations: Sequence[Observation]) -> list[int]:
+    """The column of each observation. The brackets of `cases[child]` hold no unit, so it is not a column `cases`."""
+
+    def first(headings: Sequence[str], with_unit: bool) -> int | None:
+        found = (table.find(heading, with_unit=with_unit) for heading in headings)
+        return next((index for index in found if index is not None), None)
+
+    exact = {one.name: first(_headings(one), with_unit=False) for one in observations}
+    in_wide_form = {_family(one) for one in observations if one.members and exact[one.name] is not None}
+    columns = []
+    for one in observations:
+        if (index := exact[one.name]) is None:
+            index = first([heading for heading in _headings(one) if heading not in in_wide_form], with_unit=True)
+        if index is None:
+            advice = "" if one.column else ' Name it in the model file, with column = "...".'
+            raise table.no_column(_headings(one)[0], f"for the observation {one.name}", advice)
+        columns.append(index)
+    return columns
+
+
+def _family(observation: Observation) -> str:
+    return observation.name.partition("[")[0]
 
 
 def _is_sibling(observation: Observation, other: Observation, others_column: int, column: int) -> bool:
     """Whether another member of the same entry reads the same column, so that the table is in long form."""
-    same_family = other.name.partition("[")[0] == observation.name.partition("[")[0]
+    same_family = _family(other) == _family(observation)
     return bool(observation.members) and other is not observation and same_family and others_column == column
 
 
@@ -172,7 +188,7 @@ def _own_rows(
             found = f"{len(holders)} columns have" if holders else "no column has"
             raise table.sheet.error(
                 table.header,
-                f"the members of {observation.name.partition('[')[0]} share one column of values, and {found} "
+                f"the members of {_family(observation)} share one column of values, and {found} "
                 f"'{member}' to tell their rows apart. Give {observation.name} a `column` of its own, or say which "
                 'rows are its own, as in where = { age = "0-14" }.',
             )
@@ -190,26 +206,34 @@ def _one_for_each_time(
         raise InputError(
             f"{table.sheet.origin}, rows {some([row.number for row in same])}: these all have the time "
             f"{time_text(same[0], clock)} in '{table.heading(clock.column)}'. "
-            + _how_to_choose(table, rows, times, clock.columns | set(values))
+            + _how_to_choose(table, rows, times, clock.columns | set(values), same[0])
         )
     kept = np.delete(np.arange(len(rows)), repeats).tolist()
     return [rows[index] for index in kept], times.of(kept)
 
 
-def _how_to_choose(table: Table, rows: Sequence[Row], times: Times, taken: set[int]) -> str:
-    """Advice that names the columns by which rows of one time differ. Those with few values come first."""
+def _how_to_choose(table: Table, rows: Sequence[Row], times: Times, taken: set[int], example: Row) -> str:
+    """Advice that names the fewest columns by which rows of one time differ."""
     cells = {index: [text_of(row[index]) for row in rows] for index in table.columns if index not in taken}
     keys: list[tuple[object, ...]] = [(time,) for time in times.at]
-    needed = []
-    for index in sorted(cells, key=lambda index: (all(map(looks_numeric, cells[index])), len(set(cells[index])))):
-        finer = [(*key, cell) for key, cell in zip(keys, cells[index], strict=True)]
-        if len(set(finer)) > len(set(keys)):
-            keys = finer
-            needed.append(index)
+
+    def finer(index: int) -> list[tuple[object, ...]]:
+        return [(*key, cell) for key, cell in zip(keys, cells[index], strict=True)]
+
+    def rank(index: int) -> tuple[bool, bool, int, int]:
+        """A column of labels repeats its values, where one of measurements or identifiers does not."""
+        distinct = set(cells[index])
+        is_numeric = all(looks_numeric(text) or is_missing(text) for text in distinct)
+        return 2 * len(distinct) > len(rows), is_numeric, -len(set(finer(index))), len(distinct)
+
+    needed: list[int] = []
+    while useful := [index for index in cells if len(set(finer(index))) > len(set(keys))]:
+        needed.append(min(useful, key=rank))
+        keys = finer(needed[-1])
     if not needed:
         return "No other column tells them apart. Add them up, or remove all but one."
     differ = " and ".join(f"'{table.heading(i)}' ({some(list(dict.fromkeys(cells[i])))})" for i in needed[:3])
-    options = " ".join(f"--where {_quoted(f'{table.heading(i)}={cells[i][0]}')}" for i in needed[:3])
+    options = " ".join(f"--where {_quoted(f'{table.heading(i)}={text_of(example[i])}')}" for i in needed[:3])
     return f"They differ in {differ}. Choose one series, as with {options}"
 
 

@@ -36,9 +36,9 @@ class Table:
     def place(self, row: Row, index: int) -> str:
         return f"{self.sheet.place(row)}, column '{self.heading(index)}'"
 
-    def find(self, heading: str) -> int | None:
-        """The column with this heading, in any letter case and with or without a unit in brackets."""
-        for texts, names in self._headings:
+    def find(self, heading: str, *, with_unit: bool = True) -> int | None:
+        """The column with this heading, in any letter case. If `with_unit`, a unit in brackets may follow it."""
+        for texts, names in self._headings[: 1 + with_unit]:
             fitting = names.matching(heading)
             found = [index for index, text in enumerate(texts) if text in fitting]
             if len(found) > 1:

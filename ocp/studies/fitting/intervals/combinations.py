@@ -1,6 +1,6 @@
 """Formulas that the data may determine though they determine none of the unknowns in them, such as b*m.
 
-The Fisher information only proposes them. A formula is named once its own profile has shown it to be determined.
+The Fisher information only proposes them. A formula is named once its own profile has borne that out.
 """
 
 import operator
@@ -30,7 +30,7 @@ class Ridge:
     """The valley along the profile of the unknown `index`. `loose` marks all unknowns that are not determined."""
 
     def __init__(self, unknowns: Unknowns, index: int, profile: Profile, loose: Array) -> None:
-        self._unknowns, self._index = unknowns, index
+        self._unknowns, self._index, self._best = unknowns, index, profile.stops[0].point
         floor = sorted((stop for stop in profile.stops if stop.drop <= DROP / 2), key=lambda stop: stop.position)
         self._points: list[Point] = [floor[i].point for i in np.linspace(0, len(floor) - 1, PLACES).round().astype(int)]
         self._covariances = [point.covariance(FAR) for point in self._points]
@@ -58,13 +58,19 @@ class Ridge:
 
     def proposals(self) -> Iterator[list[Expr]]:
         """Products, ratios, sums and differences with one partner, then with two, and so on."""
+        values = self._unknowns.values(self._best.z)
         for count in range(1, MOST_PARTS):
-            groups = (sorted([self._index, *chosen]) for chosen in combinations(self.partners, count))
-            parts = ([symbol(self._unknowns.symbols[i]) for i in group] for group in groups)
-            yield self.cancelling([expr for group in parts for expr in _simple_formulas(group)])
+            found: list[Expr] = []
+            for chosen in combinations(self.partners, count):
+                parts = {i: symbol(self._unknowns.symbols[i]) for i in sorted([self._index, *chosen])}
+                # The largest part leads a difference, which then reads beta - gamma.
+                by_size = sorted(parts, key=lambda i: -values[i])
+                found += [*_products(list(parts.values())), reduce(operator.add, parts.values())]
+                found += _differences([parts[i] for i in by_size])
+            yield found
 
 
-def _simple_formulas(parts: Sequence[Expr]) -> Iterator[Expr]:
+def _products(parts: Sequence[Expr]) -> Iterator[Expr]:
     for powers in product(POWERS, repeat=len(parts)):
         if powers[0] > 0 and min(map(abs, powers)) == 1:
             factors = [
@@ -73,7 +79,10 @@ def _simple_formulas(parts: Sequence[Expr]) -> Iterator[Expr]:
             above = [factor for factor, power in zip(factors, powers, strict=True) if power > 0]
             below = [factor for factor, power in zip(factors, powers, strict=True) if power < 0]
             yield reduce(operator.truediv, below, reduce(operator.mul, above))
-    for signs in product((operator.add, operator.sub), repeat=len(parts) - 1):
+
+
+def _differences(parts: Sequence[Expr]) -> Iterator[Expr]:
+    for signs in list(product((operator.add, operator.sub), repeat=len(parts) - 1))[1:]:
         total = parts[0]
         for sign, part in zip(signs, parts[1:], strict=True):
             total = sign(total, part)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from ocp.studies.fitting.likelihood.unknowns import Unknowns
 DETERMINED, BOUND, COMBINATION, UNDETERMINED = "determined", "bound", "combination", "undetermined"
 # So many proposals of each size get a profile.
 TRIES = 2
+# A formula that only a bound determines is named if its interval is at most this share of what one part would give it.
+NARROWER = 0.25
 # A formula in one unknown is evaluated at this many values across that unknown's interval.
 GRID = 401
 
@@ -58,6 +61,7 @@ class Intervals:
         walked = {expr: self._walked(expr) for expr in several}
         self._own = [profiler.widened(profile) for profile in own]
         self._of_formula = {expr: profiler.widened(profile) for expr, profile in walked.items()}
+        self._named: set[Expr] = set()
         self.combinations: dict[str, Estimate] = {}
         self.estimates = {name: self._of_unknown(index) for index, name in enumerate(unknowns.names)}
         self.estimates |= {name: self._of_parameter(expr) for name, expr in formulas.items()}
@@ -97,11 +101,14 @@ class Intervals:
         if estimate.identifiable or loose.sum() < 2:
             return estimate
         ridge = Ridge(self._unknowns, index, self._own[index], loose)
-        if found := self._combination(ridge):
+        if found := self._combination(ridge) or self._near_combination(ridge, index):
             text, name = printing.text(found), next((n for n, expr in self._formulas.items() if expr is found), None)
+            self._named.add(found)
             if name is None:
                 self.combinations[text] = self._estimate(self._of_formula[found])
             reason = f"the data determine only {text}" + (f", which is {name}" if name else "")
+            if not self._of_formula[found].is_determined:
+                reason += ", and that only within the bounds"
             return replace(estimate, verdict=COMBINATION, reason=reason, combination=text)
         if ridge.trades_off and ridge.partners:
             partners = " and ".join(self._unknowns.symbols[i] for i in ridge.partners)
@@ -115,18 +122,46 @@ class Intervals:
         if fitting := ridge.cancelling(known):
             return min(fitting, key=printing.size)
         for proposals in ridge.proposals():
-            for expr in [expr for expr in proposals if expr not in self._of_formula][:TRIES]:
+            for expr in [expr for expr in ridge.cancelling(proposals) if expr not in self._of_formula][:TRIES]:
                 self._of_formula[expr] = self._profiler.widened(self._walked(expr))
                 if self._of_formula[expr].is_determined:
                     return expr
         return None
+
+    def _near_combination(self, ridge: Ridge, index: int) -> Expr | None:
+        """A formula that is known far better than this unknown, though a bound ends its interval too.
+
+        Early in an outbreak that is beta - gamma: with no bounds at all, another growth rate would also fit.
+        """
+        for proposals in chain([list(self._of_formula)], ridge.proposals()):
+            shares = self._shares_left(proposals, index)
+            for expr in [proposals[i] for i in np.argsort(shares, kind="stable")[:TRIES] if shares[i] < NARROWER]:
+                if expr not in self._of_formula:
+                    self._of_formula[expr] = self._profiler.widened(self._walked(expr))
+                causes = {self._of_formula[expr].low.cause, self._of_formula[expr].high.cause}
+                # The walk has added its own points to the plausible ones.
+                if causes <= {Cause.DATA, Cause.OTHER_BOUND} and self._shares_left([expr], index)[0] < NARROWER:
+                    return expr
+        return None
+
+    def _shares_left(self, exprs: list[Expr], index: int) -> Array:
+        """Each formula's span over the plausible points, as a share of its span if this unknown moved by itself."""
+        if not exprs:
+            return np.empty(0)
+        together = np.array([point.z for point in self._profiler.plausible])
+        alone = np.where(np.arange(together.shape[1]) == index, together, self._profiler.best.z)
+        values = np.array([formula_values(exprs, self._unknowns, z) for z in (together, alone)])
+        with np.errstate(all="ignore"):
+            is_positive = np.min(values, axis=(0, 2), keepdims=True) > 0
+            spans = np.ptp(np.where(is_positive, np.log(values), values), axis=2)
+            return np.nan_to_num(spans[0] / spans[1], nan=np.inf)
 
     def _of_parameter(self, expr: Expr) -> Estimate:
         used = np.flatnonzero(self._unknowns.used_by([expr])).tolist()
         estimate = self._estimate(self._of_formula[expr]) if len(used) > 1 else self._transformed(expr, used[0])
         sources = {self._unknowns.symbols[i]: self.estimates[self._unknowns.names[i]].verdict for i in used}
         loose = [name for name, verdict in sources.items() if verdict in (COMBINATION, UNDETERMINED)]
-        if estimate.identifiable or not loose:
+        if estimate.identifiable or not loose or expr in self._named:
             return estimate
         reason = f"it follows {' and '.join(loose)}, which the data do not determine"
         return replace(estimate, verdict=UNDETERMINED, reason=reason)
