@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from ocp.reports.exports import plot, save
     from ocp.solving.pyomo_access import from_pyomo, to_pyomo
     from ocp.solving.solution import Solution
-    from ocp.solving.solve import simulate, solve
     from ocp.studies.comparison.compare import compare
     from ocp.studies.fitting.fit import fit
     from ocp.studies.papers.reproduce import reproduce
+    from ocp.studies.planning.entry import simulate, solve
     from ocp.studies.scan.scan import scan
     from ocp.studies.sensitivity.sensitivity import sensitivity
 
@@ -39,8 +39,8 @@ _HOMES = {
     "save": "ocp.reports.exports",
     "scan": "ocp.studies.scan.scan",
     "sensitivity": "ocp.studies.sensitivity.sensitivity",
-    "simulate": "ocp.solving.solve",
-    "solve": "ocp.solving.solve",
+    "simulate": "ocp.studies.planning.entry",
+    "solve": "ocp.studies.planning.entry",
     "to_pyomo": "ocp.solving.pyomo_access",
 }
 

@@ -24,23 +24,24 @@ _policies = click.option("--policies", metavar="A,B", help="The policies to set 
 @click.command(short_help="Replay given controls.")
 @click.option("--policy", metavar="P", help="A policy that leaves nothing to optimise. [default: none]")
 @click.option("--schedule", metavar="FILE", help="A table of t and the controls, such as a trajectory.csv.")
-@click.option(
-    "--between",
-    type=click.Choice(["linear", "steps"]),
-    help="With --schedule: ramp from row to row, or hold each row until the next. [default: linear]",
-)
+@options.between_option("--schedule")
+@options.draws_options
 @options.model_options
 @options.every_option
 @options.output_options
-def simulate(model: Model, policy: str | None, schedule: str | None, between: str | None, output: Output) -> None:
+def simulate(
+    model: Model, policy: str | None, schedule: str | None, between: str | None, output: Output, **drawn: Any
+) -> None:
     """Replay given controls on MODEL, and report their cost."""
-    from ocp.solving.solve import simulate
+    from ocp.studies.planning.entry import simulate
 
     if policy is not None and schedule is not None:
         raise InputError("Give --policy or --schedule, not both.")
     if between is not None and schedule is None:
         raise InputError("--between needs --schedule FILE.")
-    asked = {"schedule": schedule} | ({"between": between} if between else {})
+    if drawn.pop("scenarios") is not None or drawn.pop("value_of_information"):
+        raise InputError("--scenarios and --value-of-information are for solve and compare: nothing is optimised here.")
+    asked: dict[str, Any] = {"schedule": schedule, **_given(between=between, **drawn)}
     _emit_solution(output, "Simulating", lambda: simulate(model, policy, **asked), **asked)
 
 
@@ -49,13 +50,16 @@ def simulate(model: Model, policy: str | None, schedule: str | None, between: st
 @click.option("--method", type=click.Choice(["collocation", "sweep"]), default="collocation", show_default=True)
 @options.model_options
 @options.solver_options
+@options.draws_options
+@options.after_options
+@options.worker_options
 @options.every_option
 @options.output_options
-def solve(model: Model, policy: str, output: Output, **solver: Any) -> None:
+def solve(model: Model, policy: str, output: Output, jobs: int | None, scheduler: str | None, **solver: Any) -> None:
     """Find the optimal controls of one policy of MODEL, and verify them by a second method."""
-    from ocp.solving.solve import solve
+    from ocp.studies.planning.entry import solve
 
-    _emit_solution(output, "Solving", lambda: solve(model, policy, **solver), **solver)
+    _emit_solution(output, "Solving", lambda: solve(model, policy, jobs=jobs, scheduler=scheduler, **solver), **solver)
 
 
 @click.command(short_help="Rank policies by cost and cost-effectiveness.")
@@ -66,6 +70,8 @@ def solve(model: Model, policy: str, output: Output, **solver: Any) -> None:
 @click.option("--willingness-to-pay", type=float, metavar="X", help="The most to spend per unit of effect averted.")
 @options.model_options
 @options.solver_options
+@options.draws_options
+@options.after_options
 @options.worker_options
 @options.every_option
 @options.output_options
@@ -123,6 +129,10 @@ def _emit_solution(output: Output, label: str, compute: Callable[[], Solution], 
             output.keep_failure(error.solution, **asked)
         raise
     output.emit(solution, **asked)
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def _policy_names(model: Model, text: str | None) -> list[str] | None:

@@ -101,6 +101,40 @@ def solver_options(command: Command) -> Command:
     )
 
 
+def draws_options(command: Command) -> Command:
+    """The command gets `draws`, `scenarios`, `seed` and `value_of_information`, as `ocp.solve` takes them."""
+    return _with(
+        command,
+        click.option(
+            "--draws",
+            metavar="FILE|N",
+            callback=lambda _context, _option, text: int(text) if text and text.lstrip("-").isdecimal() else text,
+            help="Uncertain values: a table with a row for each draw, or N draws from the model's distributions.",
+        ),
+        click.option("--scenarios", type=click.IntRange(1), metavar="M", help="Optimise on M of the draws."),
+        click.option("--seed", type=click.IntRange(0), metavar="N", help="With --draws N: the seed. [default: 0]"),
+        click.option("--value-of-information", is_flag=True, help="Also find what knowing the true values is worth."),
+    )
+
+
+def after_options(command: Command) -> Command:
+    """The command gets `after`, `replan_at` and `between`, as `ocp.solve` takes them."""
+    return _with(
+        command,
+        click.option("--after", metavar="FILE", help="A schedule that has been carried out. Plan only what follows."),
+        click.option("--replan-at", metavar="TIME", help="With --after: keep it up to here. [default: its last row]"),
+        between_option("--after"),
+    )
+
+
+def between_option(schedule: str) -> Callable[[Command], Command]:
+    return click.option(
+        "--between",
+        type=click.Choice(["linear", "steps"]),
+        help=f"With {schedule}: ramp from row to row, or hold each row until the next. [default: linear]",
+    )
+
+
 def open_model(
     name: str, settings: tuple[str, ...] = (), params: str | None = None, budget: str | None = None
 ) -> Model:

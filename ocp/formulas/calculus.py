@@ -3,23 +3,32 @@
 A whole gradient is a small multiple of its formula in size, where expanded algebra would swell.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import lru_cache
 
-from ocp.formulas.expression import ONE, ZERO, Expr, dependents, node, symbol, walk
+from ocp.formulas.expression import ONE, ZERO, Expr, node, walk
 from ocp.formulas.functions import SMOOTH
 
 
 def gradient(expr: Expr, variables: Sequence[str]) -> list[Expr]:
     """The derivative by each variable; exactly `ZERO` for one that does not occur."""
-    live = dependents([expr], variables)
+    found = _partials(expr, set(variables))
+    return [found.get(name, ZERO) for name in variables]
+
+
+def _partials(expr: Expr, variables: Container[str]) -> dict[str, Expr]:
+    """The derivatives by those variables that occur."""
+    parts, live = walk([expr]), set[Expr]()
+    for part in parts:
+        if (part.op == "symbol" and part.name in variables) or not live.isdisjoint(part.args):
+            live.add(part)
     adjoint = {expr: ONE}
-    for part in reversed(walk([expr])):
+    for part in reversed(parts):
         if part in adjoint:
             for index, arg in enumerate(part.args):
                 if arg in live:
                     adjoint[arg] = adjoint.get(arg, ZERO) + _chain(adjoint[part], part, index)
-    return [adjoint.get(symbol(name), ZERO) for name in variables]
+    return {part.name: slope for part, slope in adjoint.items() if part.op == "symbol" and part in live}
 
 
 def derivative(expr: Expr, variable: str) -> Expr:
@@ -34,10 +43,11 @@ def sparse_jacobian(exprs: Sequence[Expr], variables: Sequence[str]) -> tuple[li
 
 @lru_cache(maxsize=64)
 def _nonzeros(exprs: tuple[Expr, ...], variables: tuple[str, ...]) -> list[tuple[int, int, Expr]]:
+    columns = {name: column for column, name in enumerate(variables)}
     return [
-        (row, column, entry)
+        (row, columns[name], entry)
         for row, expr in enumerate(exprs)
-        for column, entry in enumerate(gradient(expr, variables))
+        for name, entry in sorted(_partials(expr, columns).items(), key=lambda found: columns[found[0]])
         if entry is not ZERO
     ]
 

@@ -83,7 +83,10 @@ class Horizon:
 
 @dataclass(frozen=True)
 class Control:
-    """A bound may be infinite. The control is off before the time `first` and from the time `last` on."""
+    """A bound may be infinite. The control is off before the time `first` and from the time `last` on.
+
+    At t = 0, the time `held_for` of its first period of `hold` has passed.
+    """
 
     name: str
     low: float
@@ -95,6 +98,7 @@ class Control:
     first: float = -math.inf
     last: float = math.inf
     off_formula: Expr = field(default=ZERO, compare=False)
+    held_for: float = 0.0
 
     @property
     def finite_bounds(self) -> tuple[float, float]:
@@ -144,7 +148,8 @@ class Cost:
 class Constraint:
     """`kind` is `always`, `total` or `final`, and `relation` is `<=`, `>=` or `==`.
 
-    Where the parameters are drawn, it must hold in the share `confidence` of the draws.
+    Where the parameters are drawn, it must hold in the share `confidence` of the draws. The solver then gets a
+    copy of it for each `scenario`.
     """
 
     name: str
@@ -154,6 +159,7 @@ class Constraint:
     right: Formula
     description: str = ""
     confidence: float = CONFIDENCE
+    scenario: int | None = None
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,25 @@ class Schedule:
         a, b = self.values[:, right - 1], self.values[:, right]
         return np.where(share == 1, b, a + share * (b - a))
 
+    def until(self, time: float) -> Schedule:
+        kept, end = self.times < time, np.array([time])
+        return Schedule(np.append(self.times[kept], end), np.hstack([self.values[:, kept], self.at(end, before=True)]))
+
+    def after(self, time: float) -> Schedule:
+        """The rest, on a clock that starts at this time."""
+        kept = self.times > time
+        values = np.hstack([self.at(np.array([time])), self.values[:, kept]])
+        return Schedule(np.append(0.0, self.times[kept] - time), values)
+
+    def then(self, rest: Schedule, end: float) -> Schedule:
+        """Followed by `rest`. The `end` is given, since the sum of the two lengths may be off by rounding."""
+        if not self.end:
+            return rest
+        times = np.append(self.times, np.append(self.end + rest.times[:-1], end))
+        keep = np.ones(len(times), dtype=bool)
+        keep[len(self.times)] = (self.values[:, -1] != rest.values[:, 0]).any()
+        return Schedule(times[keep], np.hstack([self.values, rest.values])[:, keep])
+
     def corners(self) -> Array:
         """The ends, and the times at which some control jumps or bends by more than rounding."""
         edges = np.unique(self.times)

@@ -71,7 +71,7 @@ def layout(problem: Problem, edges: Array, *, steps: bool = False) -> Layout:
     first, last = [], []
     for j in range(len(problem.low)):
         if j in problem.holds:
-            start = end = np.unique(periods(edges, problem.holds[j]), return_inverse=True)[1]
+            start = end = np.unique(problem.holds[j].periods(edges), return_inverse=True)[1]
         elif steps:
             start = end = np.arange(len(continuous))
         else:
@@ -90,10 +90,5 @@ def breaks(problem: Problem, end: float) -> Array:
     """The times that every mesh keeps: 0, `end`, the breaks in formulas of time, and the ends of holding periods."""
     times = np.array([0.0, end])
     for hold in set(problem.holds.values()):
-        times = merged(times, hold * np.arange(1, np.ceil(end / hold)))
+        times = merged(times, hold.changes(end))
     return merged(times, time_breaks(problem.original.form.exprs, problem.model, end))
-
-
-def periods(edges: Array, hold: float) -> Array:
-    """For each element, the number of the period in which a control with this `hold` finds it."""
-    return ((edges[:-1] + edges[1:]) / 2 // hold).astype(int)

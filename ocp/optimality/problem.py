@@ -77,6 +77,12 @@ class Form:
         """The final cost with the final constraints adjoined. Its gradient is the costate at the end."""
         return self.final + self._adjoined(final=True)
 
+    @cached_property
+    def pointwise(self) -> Expr:
+        """The pointwise limits alone, each times its multiplier."""
+        pairs = zip(self.multipliers, self.limits, strict=True)
+        return total(_product(name, limit.expr) for name, limit in pairs if limit.pointwise)
+
     def _adjoined(self, final: bool) -> Expr:
         pairs = zip(self.multipliers, self.limits, strict=True)
         return total(_product(name, limit.expr) for name, limit in pairs if (limit.kind == "final") == final)
@@ -84,6 +90,22 @@ class Form:
 
 def _product(name: str, expr: Expr) -> Expr:
     return symbol(name) * expr
+
+
+@dataclass(frozen=True)
+class Hold:
+    """Periods of this `length` in which a control keeps one level. At t = 0 the time `elapsed` of the first is over."""
+
+    length: float
+    elapsed: float = 0.0
+
+    def changes(self, end: float) -> Array:
+        """The times before `end` at which a period begins."""
+        return self.length * np.arange(1, np.ceil((end + self.elapsed) / self.length)) - self.elapsed
+
+    def periods(self, edges: Array) -> Array:
+        """For each element, the number of the period that it lies in."""
+        return (((edges[:-1] + edges[1:]) / 2 + self.elapsed) // self.length).astype(int)
 
 
 class Coordinates(Protocol):
@@ -128,14 +150,14 @@ class Problem:
         return np.flatnonzero(self.low < self.high).tolist()
 
     @cached_property
-    def holds(self) -> dict[int, float]:
-        controls = list(self.model.controls.values())
-        longest = self.model.horizon.high
-        return {
-            j: hold
-            for j in self.free
-            if (hold := longest if controls[j].name in self.policy.constant else controls[j].hold)
-        }
+    def holds(self) -> dict[int, Hold]:
+        controls, found = list(self.model.controls.values()), {}
+        for j in self.free:
+            if controls[j].name in self.policy.constant:
+                found[j] = Hold(self.model.horizon.high)
+            elif hold := controls[j].hold:
+                found[j] = Hold(hold, controls[j].held_for)
+        return found
 
     @property
     def off(self) -> Array:

@@ -92,8 +92,13 @@ def off_levels(model: Model) -> Array:
     return np.array([control.off for control in model.controls.values()])
 
 
-def aftermath(model: Model, plan: Schedule, statuses: Mapping[str, ConstraintStatus]) -> Aftermath | None:
-    """None if the model cannot be run on, as where a formula in t ends at the horizon."""
+def aftermath(
+    model: Model, plan: Schedule, statuses: Mapping[str, ConstraintStatus], past: float = 0.0
+) -> Aftermath | None:
+    """None if the model cannot be run on, as where a formula in t ends at the horizon.
+
+    Up to the time `past` the plan has been carried out, so doing nothing begins only then.
+    """
     burden = discounted(model.cost.burden.expr + model.cost.care.expr, model.cost)
     harms = {name: formula.expr for name, formula in list(model.outcomes.items())[:1]}
     harms |= {} if burden is ZERO or "burden" in harms else {"burden": burden}
@@ -103,13 +108,11 @@ def aftermath(model: Model, plan: Schedule, statuses: Mapping[str, ConstraintSta
     integrands = [*harms.values(), burden]
     try:
         for reach in REACHES:
-            run = _Run(model, _then_off(model, plan, reach * plan.end), plan.end, integrands)
+            run = _Run(model, then_off(model, plan, plan.end, reach * plan.end), plan.end, integrands)
             if not any(map(_still_building, run.along(signs)[:, run.horizon + 1 :])):
                 break
-        is_idle = not np.any(plan.values != off_levels(model)[:, None])
-        idle = (
-            run if is_idle else _Run(model, Schedule.constant(off_levels(model), run.times[-1]), plan.end, integrands)
-        )
+        is_idle = not np.any(plan.after(past).values != off_levels(model)[:, None])
+        idle = run if is_idle else _Run(model, then_off(model, plan, past, run.times[-1]), plan.end, integrands)
     except SolveError:
         return None
     averted = {name: _averted(idle.totals[row], run.totals[row]) for row, name in enumerate(harms)}
@@ -137,9 +140,9 @@ class _Run:
         return stacked(evaluate(exprs, self._at), self.times.shape)
 
 
-def _then_off(model: Model, plan: Schedule, until: float) -> Schedule:
-    off = off_levels(model)[:, None]
-    return Schedule(np.append(plan.times, [plan.end, until]), np.hstack([plan.values, off, off]))
+def then_off(model: Model, plan: Schedule, stop: float, end: float) -> Schedule:
+    """The plan up to the time `stop`, and every control off from then to the `end`."""
+    return plan.until(stop).then(Schedule.constant(off_levels(model), end - stop), end)
 
 
 def _still_building(values: Array) -> bool:

@@ -121,7 +121,7 @@ def integrate(
                 square, cube = (_combined(weights, k)[:, None] for weights in _DENSE)
                 within = y[:, None] + _SHARES * ((new - y)[:, None] + (1 - _SHARES) * (square + _SHARES * cube))
                 samples = stacked(watched([t + _SHARES * h], within, p), within.shape[1:])
-                top = np.where(good, np.maximum(top, _highest(samples)), top)
+                top = np.where(good, np.maximum(top, highest_between(samples)), top)
             y, t = np.where(good, new, y), np.where(good, np.where(last, end, t + h), t)
             sizes = np.maximum(sizes, np.abs(y))
             h = h * np.clip(0.9 * error**-0.25, 0.2, 6.0)
@@ -136,7 +136,7 @@ def _combined(weights: Sequence[float], stages: Sequence[Array]) -> Array:
     return total
 
 
-def _highest(samples: Array) -> Array:
+def highest_between(samples: Array) -> Array:
     """The maximum of evenly spaced (formula, sample, column), by a parabola through the three about the highest."""
     middle = samples.argmax(axis=1, keepdims=True).clip(1, samples.shape[1] - 2)
     a, b, c = (np.take_along_axis(samples, middle + shift, axis=1)[:, 0] for shift in (-1, 0, 1))

@@ -1,33 +1,23 @@
-"""The equations under a schedule, by LSODA, which turns to a stiff method where it must."""
+"""The equations under a schedule, for one set of values."""
 
-import warnings
-from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property, lru_cache
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
 
-from ocp import clock
 from ocp.errors import SolveError
 from ocp.formulas.calculus import sparse_jacobian
 from ocp.formulas.expression import Expr, hoisted, names, walk
 from ocp.formulas.numeric import Array, compiled, evaluate
 from ocp.model.model import Model
 from ocp.model.schedule import Schedule
-from ocp.simulation.breaks import INSTANT, merged, time_breaks
+from ocp.simulation.breaks import INSTANT, time_breaks
+from ocp.simulation.stepping import NEGLIGIBLE, Field, Stalled, follow
 
-# Infections can fall to 1e-15 of their start and return, and the next wave's date depends on how far they fell.
-# So errors are relative down to the first of these shares. The second is for states that are rounding noise about zero.
-NEGLIGIBLE = (1e-22, 1e-12)
-EVALUATIONS = 300_000
-
-
-class _Stalled(Exception):
-    pass
+# With more states than this, and each linked only to near neighbours, the stiff method uses a band matrix.
+DENSE_STATES = 60
 
 
 def integrate(model: Model, rates: Sequence[Expr], schedule: Schedule, times: Array, tolerance: float) -> Array:
@@ -35,59 +25,12 @@ def integrate(model: Model, rates: Sequence[Expr], schedule: Schedule, times: Ar
     for negligible in NEGLIGIBLE:
         field = _Field(model, tuple(rates), schedule)
         try:
-            return _run(model, field, schedule, times, tolerance, negligible)
-        except _Stalled:
+            return follow(field, times, tolerance, negligible).T
+        except Stalled:
             continue
         except (ArithmeticError, ValueError):
             break
     raise SolveError(_diagnosis(model, field, digits=6 if tolerance < 1e-8 else 3))
-
-
-def _run(model: Model, field: "_Field", schedule: Schedule, times: Array, tolerance: float, negligible: float) -> Array:
-    end = schedule.end
-    y = np.zeros(len(field.rates))
-    y[: len(model.states)] = [state.value for state in model.states.values()]
-    corners = schedule.corners()
-    jumps = schedule.times[1:][np.diff(schedule.times) == 0]
-    # The second, cautious try starts afresh at every corner.
-    restarts = np.union1d(jumps, [0.0, end]) if negligible == NEGLIGIBLE[0] else corners
-    restarts = merged(restarts, time_breaks(field.rates, model, end))
-    size = _sizes(field, schedule, y)
-    # An integral feeds nothing back, so it needs no accuracy far below its own size.
-    floor = size * np.where(np.arange(len(y)) < len(model.states), negligible, max(negligible, 1e-6 * tolerance))
-    # The breaks outline only short features in formulas of t. A step must not pass over a longer one either.
-    longest = end / 1000 if "t" in names(*field.rates) else 0.0
-    out = np.empty((len(times), len(y)))
-    for start, stop in pairwise(restarts):
-        field.enter(start, stop)
-        inside = slice(*np.searchsorted(times, [start + 1e-11 * end, stop]))
-        out[np.searchsorted(times, start) : inside.start] = y
-        stops = np.append(corners[(corners > start + 1e-11 * end) & (corners < stop)], stop) - start
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ODEintWarning)
-            # Time counts from the restart, where steps may have to be shorter than the rounding of t.
-            path, report = odeint(
-                field, y, np.concatenate([[0.0], times[inside] - start, [stop - start]]), tfirst=True, tcrit=stops,
-                Dfun=field.jacobian,
-                rtol=tolerance, atol=floor, hmax=longest, mxstep=20_000, full_output=True,
-            )  # fmt: skip
-        if report["message"] != "Integration successful." or not np.isfinite(path).all():
-            raise _Stalled
-        out[inside], y = path[1:-1], path[-1]
-    out[-1] = y
-    return out.T
-
-
-def _sizes(field: "_Field", schedule: Schedule, y: Array) -> Array:
-    """The initial values, and for what starts at zero, how far its initial rate could take it under these controls."""
-    times = np.append(schedule.times[np.abs(schedule.values).argmax(axis=1)], np.linspace(0, schedule.end, 7))
-    field.enter(0.0, schedule.end)
-    reach = np.zeros(len(y))
-    for time in np.unique(times):
-        with suppress(ArithmeticError, ValueError):
-            reach = np.fmax(reach, np.abs(field(time, y)) * schedule.end)
-    typical = np.abs(y[y != 0]).min() if y.any() else 1.0
-    return np.where(y != 0, np.abs(y), np.where((reach > 1e-20 * typical) & np.isfinite(reach), reach, typical))
 
 
 @lru_cache(maxsize=64)
@@ -103,39 +46,41 @@ def _bound(model: Model, exprs: Sequence[Expr]) -> tuple[Callable[..., list[floa
     return function, [float(value) for value in evaluate(invariants, model.values)]
 
 
-class _Field:
-    """The right-hand side. It keeps the last finite point at which it was called, for the diagnosis."""
+@lru_cache(maxsize=64)
+def _is_timed(rates: tuple[Expr, ...]) -> bool:
+    return "t" in names(*rates)
+
+
+@lru_cache(maxsize=64)
+def _bandwidth(rates: tuple[Expr, ...], states: tuple[str, ...]) -> int | None:
+    """How far the states' Jacobian reaches from its diagonal, if that is little."""
+    if len(states) <= DENSE_STATES:
+        return None
+    rows, columns, _ = sparse_jacobian(rates[: len(states)], states)
+    width = int(np.abs(np.subtract(rows, columns)).max(initial=0))
+    return width if width < len(states) / 6 else None
+
+
+class _Field(Field):
+    """It keeps the last finite point at which it was called, for the diagnosis."""
 
     def __init__(self, model: Model, rates: tuple[Expr, ...], schedule: Schedule) -> None:
-        self.model = model
+        super().__init__(schedule)
+        self.model, self.rates, self.count = model, rates, len(model.states)
         self.function, self.constants = _bound(model, rates)
-        self.rates, self.schedule, self.count = rates, schedule, len(model.states)
-        self.noise = -1e-9 * max(abs(state.value) for state in model.states.values())
-        widths = np.diff(schedule.times)
-        slopes = np.diff(schedule.values) / np.where(widths > 0, widths, 1)
-        self.knots = schedule.times.tolist()
-        self.pieces = [
-            list(zip(a, b, strict=True)) for a, b in zip(schedule.values.T.tolist(), slopes.T.tolist(), strict=False)
-        ]
-        self.left = EVALUATIONS + 200 * len(self.knots)
+        self.initial = np.append([state.value for state in model.states.values()], np.zeros(len(rates) - self.count))
+        self.is_state = np.arange(len(rates)) < self.count
+        self.breaks, self.is_timed = time_breaks(rates, model, schedule.end), _is_timed(rates)
+        self.band = _bandwidth(rates, tuple(model.states))
+        self.jacobian_options = {"Dfun": self.jacobian, "ml": self.band, "mu": self.band}
+        self.noise = -1e-9 * float(np.abs(self.initial).max())
         self.last: tuple[float, list[float], list[float]] = (0.0, [], [])
 
-    def enter(self, start: float, stop: float) -> None:
-        margin = min(INSTANT * self.schedule.end, (stop - start) / 4)
-        self.start, self.first, self.final = float(start), float(start + margin), float(stop - margin)
-
     def __call__(self, elapsed: float, y: Array) -> list[float]:
-        t = self.start + elapsed
-        t = self.first if t < self.first else self.final if t > self.final else t
-        piece = bisect_right(self.knots, t, hi=len(self.pieces)) - 1
-        since = t - self.knots[piece]
-        u = [value + slope * since for value, slope in self.pieces[piece]]
+        t, u = self.moment(elapsed)
         x = y.tolist()[: self.count]
-        self.left -= 1
-        if not self.left % 256:
-            clock.check()
-        if self.left < 0 or not -1e300 < sum(x) < 1e300:
-            raise _Stalled
+        if not -1e300 < sum(x) < 1e300:
+            raise Stalled
         self.last = (t, x, u)
         try:
             return self.function((t,), x, u, self.constants)
@@ -145,7 +90,9 @@ class _Field:
 
     @cached_property
     def _slopes(self) -> tuple[Array, Array, Callable[..., list[float]], list[float]]:
-        rows, columns, entries = sparse_jacobian(self.rates, tuple(self.model.states))
+        # The integrals lie outside any band. They feed nothing back, so Newton's method converges without their rows.
+        rates = self.rates if self.band is None else self.rates[: self.count]
+        rows, columns, entries = sparse_jacobian(rates, tuple(self.model.states))
         return np.array(rows, dtype=int), np.array(columns, dtype=int), *_bound(self.model, entries)
 
     def jacobian(self, elapsed: float, y: Array) -> Array:
@@ -153,9 +100,9 @@ class _Field:
         self(elapsed, y)
         t, x, u = self.last
         rows, columns, function, constants = self._slopes
-        matrix = np.zeros((len(y), len(y)))
+        matrix = np.zeros((len(y) if self.band is None else 2 * self.band + 1, len(y)))
         with suppress(ArithmeticError, ValueError):
-            matrix[rows, columns] = function((t,), x, u, constants)
+            matrix[rows if self.band is None else rows - columns + self.band, columns] = function((t,), x, u, constants)
         return matrix
 
 

@@ -44,19 +44,44 @@ class Replay:
         return sum(self.totals.values())
 
 
+@dataclass(frozen=True)
+class Integrands:
+    """`every` formula that a replay adds up. Among them are the cost's `parts` and the spending `by_control`."""
+
+    parts: dict[str, Expr]
+    by_control: dict[str, Expr]
+    every: list[Expr]
+
+
+def integrands_of(model: Model) -> Integrands:
+    cost = model.cost
+    parts = {name: discounted(formula.expr, cost) for name, formula in cost.integrated.items()}
+    shares = _spending_shares(cost.spending.expr, tuple(model.controls))
+    by_control = {name: discounted(share, cost) for name, share in shares.items()}
+    outcomes = [formula.expr for formula in model.outcomes.values()]
+    limited = [c.left.expr for c in model.constraints.values() if c.kind == "total"]
+    return Integrands(
+        parts, by_control, list(dict.fromkeys([*parts.values(), *by_control.values(), *outcomes, *limited]))
+    )
+
+
+def followed_formulas(model: Model, integrands: Integrands) -> list[Expr]:
+    """Every formula whose corners in time a replay must find."""
+    sides = [side.expr for c in model.constraints.values() for side in (c.left, c.right)]
+    return [*(formula.expr for formula in model.equations.values()), *integrands.every, model.cost.peak.expr, *sides]
+
+
+def row_times(schedule: Schedule, breaks: Array) -> Array:
+    rows = merged(np.unique(schedule.times), breaks)
+    return merged(rows, np.linspace(0, schedule.end, ROWS + 1), apart=0.3 / ROWS)
+
+
 def replay(model: Model, schedule: Schedule) -> Replay:
     cost, end, n = model.cost, schedule.end, len(model.states)
-    shares = _spending_shares(cost.spending.expr, tuple(model.controls))
-    limited = {name: c.left.expr for name, c in model.constraints.items() if c.kind == "total"}
-    parts = {name: discounted(formula.expr, cost) for name, formula in cost.integrated.items()}
-    by_control = [discounted(share, cost) for share in shares.values()]
-    outcomes = [formula.expr for formula in model.outcomes.values()]
-    integrands = list(dict.fromkeys([*parts.values(), *by_control, *outcomes, *limited.values()]))
-    rates = [*(formula.expr for formula in model.equations.values()), *integrands]
-
-    sides = [side.expr for c in model.constraints.values() for side in (c.left, c.right)]
-    rows = merged(np.unique(schedule.times), time_breaks([*rates, cost.peak.expr, *sides], model, end))
-    rows = merged(rows, np.linspace(0, end, ROWS + 1), apart=0.3 / ROWS)
+    integrands = integrands_of(model)
+    parts, outcomes = integrands.parts, [formula.expr for formula in model.outcomes.values()]
+    rates = [*(formula.expr for formula in model.equations.values()), *integrands.every]
+    rows = row_times(schedule, time_breaks(followed_formulas(model, integrands), model, end))
     samples = merged(
         rows, (rows[:-1, None] + np.diff(rows)[:, None] * np.arange(SAMPLES_PER_ROW) / SAMPLES_PER_ROW).ravel()
     )
@@ -68,7 +93,7 @@ def replay(model: Model, schedule: Schedule) -> Replay:
         curves = [along(formula) for formula in watched] + [overshoot(c, along(c.left), along(c.right)) for c in always]
         samples = merged(samples, np.concatenate([_around_maxima(samples, curve) for curve in curves]))
         path = integrate(model, rates, schedule, samples, TOLERANCE)
-    states, integral = path[:n], dict(zip(integrands, path[n:], strict=True))
+    states, integral = path[:n], dict(zip(integrands.every, path[n:], strict=True))
     along = _sampler(model, schedule, samples, states)
 
     weight = float(np.exp(-evaluate([cost.discount.expr], model.values)[0] * end))
@@ -90,7 +115,7 @@ def replay(model: Model, schedule: Schedule) -> Replay:
         totals,
         {name: float(integral[formula.expr][-1]) for name, formula in model.outcomes.items()},
         {name: highest(samples, row) for name, row in zip(model.states, states, strict=True)},
-        {name: float(integral[part][-1]) for name, part in zip(shares, by_control, strict=True)},
+        {name: float(integral[part][-1]) for name, part in integrands.by_control.items()},
         {name: status for name, (status, _) in statuses.items()},
         {name: excess for name, (_, excess) in statuses.items()},
         samples,
@@ -134,14 +159,14 @@ def _status(
         size = 1.0
     # A total could be as small, or as large, as its rate at any one time would make it.
     reach = along(constraint.left, at_end=True) * samples[-1] if constraint.kind == "total" else left
-    distances = np.append(reach - right, _distances_at_rest(model, constraint, samples[-1]))
+    distances = np.append(reach - right, distances_at_rest(model, constraint, samples[-1]))
     excess = float(beyond[worst] / constraint_size(size, distances))
     time = float(samples[worst[1]]) if always else None
     value, limit = float(left[worst]), float(right[worst])
     return ConstraintStatus(value, limit, excess >= -FEASIBILITY, excess <= FEASIBILITY, time=time), excess
 
 
-def _distances_at_rest(model: Model, constraint: Constraint, end: float) -> Array:
+def distances_at_rest(model: Model, constraint: Constraint, end: float) -> Array:
     """The left side less the right, at the initial state, with every control at its lower and then its upper bound."""
     at: dict[str, Any] = {"t": 0.0, **model.values, **{name: state.value for name, state in model.states.items()}}
     at |= {name: np.array(control.finite_bounds) for name, control in model.controls.items()}

@@ -10,6 +10,8 @@ from ocp.simulation.replay import replay
 from ocp.solving.answers import answer, broken_limits, negative_states
 from ocp.solving.solution import Solution
 
+UNDER_THESE = "Under these controls"
+
 
 def fixed_policy(problem: Problem) -> Solution:
     model, notes = problem.model, []
@@ -28,6 +30,13 @@ def given_schedule(model: Model, schedule: Schedule) -> Solution:
 def _simulated(model: Model, name: str, schedule: Schedule, notes: list[str]) -> Solution:
     played = replay(model, schedule)
     faults = broken_limits(played) + negative_states(model, played)
+    faults += unruly_controls(model, schedule)
+    return answer(model, name, "simulated", played, [*notes, *(f"{UNDER_THESE} {fault}." for fault in faults)])
+
+
+def unruly_controls(model: Model, schedule: Schedule) -> list[str]:
+    """Where the schedule does what a control's `hold`, `from` or `until` rules out."""
+    faults = []
     for control, levels in zip(model.controls.values(), schedule.values, strict=True):
         if control.hold:
             starts, ends = (
@@ -40,4 +49,4 @@ def _simulated(model: Model, name: str, schedule: Schedule, notes: list[str]) ->
         closed = ((middles < control.first) | (middles > control.last)) & (np.diff(schedule.times) > 0)
         for time in schedule.times[:-1][closed & (used[:-1] | used[1:])][:1]:
             faults.append(f"{control.name} is used at t = {time:g}, which its `from` or `until` rules out")
-    return answer(model, name, "simulated", played, [*notes, *(f"Under these controls {fault}." for fault in faults)])
+    return faults

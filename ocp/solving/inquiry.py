@@ -64,10 +64,10 @@ class Inquiry:
         self._from_sweep: list[Start] = []
         self._seen = 0
 
-    def run(self, warm: Extremal | None) -> None:
+    def run(self, warm: Extremal | Schedule | None) -> None:
         """`warm` is the answer to a similar problem. It is one more start, and never the only one unless `local`."""
         try:
-            self._look_widely(warm)
+            self._look_widely(warm.schedule if isinstance(warm, Extremal) else warm)
             with clock.phase(FIRST_PLAN_TIME):
                 self._first_answer(warm)
                 self.out_of_time = clock.expired()
@@ -110,25 +110,26 @@ class Inquiry:
         """Whether the solve fails for a reason that the sweep could not mend."""
         return bool(self.infeasible) or (self._needs_no_other_start() and not self._passes_without_sweep())
 
-    def _look_widely(self, warm: Extremal | None) -> None:
+    def _look_widely(self, given: Schedule | None) -> None:
         if self.options.local:
             return
         with clock.phase(SEARCH_TIME):
             self.search = search = Search(self.problem, self.survey)
-            search.explore(self.options.starts - 1, warm.schedule if warm else None)
+            search.explore(self.options.starts - 1, given)
             self.plans, self.search_was_cut = search.plans(2 * PLANS), search.cut_short
         for plan in self.plans[:1]:
             self.plans_seen.play(plan.run.schedule)
 
-    def _first_answer(self, warm: Extremal | None) -> None:
+    def _first_answer(self, warm: Extremal | Schedule | None) -> None:
         candidates, constants = self.candidates, self.survey.runs
         first = self.plans[0].run if self.plans else constants[0]
-        # Optima with switches lie close together, so there a warm start is only one of the search's starts.
-        alike = (
-            warm and not self.problem.linear and distance(self.problem, warm.schedule, first.schedule) < SAME_STRATEGY
-        )
-        if warm and (alike or not self.plans):
-            candidates.from_guess(self.problem, warm, first, FINE)
+        if isinstance(warm, Extremal):
+            # Optima with switches lie close together, so there a warm start is only one of the search's starts.
+            alike = not self.problem.linear and distance(self.problem, warm.schedule, first.schedule) < SAME_STRATEGY
+            if alike or not self.plans:
+                candidates.from_guess(self.problem, warm, first, FINE)
+        elif warm and not self.plans:
+            self._refine_schedule(warm, near=True)
         if self.plans and not self.plans[0].feasible:
             self._seek_feasible_start()
         # With each start goes whether it is nearly optimal, so that IPOPT must stay close to it.
@@ -141,7 +142,9 @@ class Inquiry:
                 self._seek_feasible_start()
 
     def _seek_feasible_start(self) -> None:
-        if not self.problem.model.constraints or self.plans_seen.cheapest_feasible():
+        constraints = self.problem.model.constraints.values()
+        # Trying the copies of a constraint one at a time would say nothing. Whoever made them has tried them together.
+        if not constraints or any(c.scenario is not None for c in constraints) or self.plans_seen.cheapest_feasible():
             return
         try:
             schedule = feasible_controls(self.problem, self.options)
@@ -259,8 +262,8 @@ def reasons_for_wider_tolerance(optimum: Optimum) -> list[str]:
         if limit.kind == "peak":
             parts.append("the cost has a peak")
         elif limit.kind == "always" and statuses[limit.name].active:
-            parts.append(f"the constraint '{limit.name}' binds along the way")
-    return parts
+            parts.append(f"the constraint '{problem.model.constraints[limit.name].left.key[1]}' binds along the way")
+    return list(dict.fromkeys(parts))
 
 
 def tolerance(optimum: Optimum) -> float:

@@ -17,6 +17,8 @@ from ocp.simulation.quantities import trajectory
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ocp.simulation.draws.uncertainty import Uncertainty
+
 # Two methods, or two policies, whose costs differ by less than this share are taken to agree.
 AGREEMENT = 1e-5
 # What two methods must reach where a cost converges slowly: with switching controls, a binding cap or a peak.
@@ -60,12 +62,30 @@ class Shortfall:
     """A constraint that a policy cannot keep: its `limit`, and the `nearest` that its left side was brought to that.
 
     Where the limit itself moves, both are of the left side less the right. Unless it is out of reach `alone`, it is so
-    only while the other constraints are kept.
+    only while the other constraints are kept. Under draws, `nearest` is in the draw that decides, and `share` is the
+    largest share of the draws in which a plan was found to keep the constraint.
     """
 
     limit: float
     nearest: float
     alone: bool
+    share: float | None = None
+
+
+@dataclass(frozen=True)
+class Replanning:
+    """The controls up to `time` were given. The past makes each constraint in `resumed` break until the time there.
+
+    `counted_from` has every `always` constraint, with the time from which its status is judged.
+    """
+
+    time: float
+    counted_from: Mapping[str, float]
+    resumed: Mapping[str, float]
+    broken_before: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"time": self.time, "broken_before": list(self.broken_before), "resumed": dict(self.resumed)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,6 +96,9 @@ class Solution(Result):
     totals and no course, but `best_found` may hold a plan that keeps the constraints, as a simulation. Or it failed
     because the constraints in `unreachable` cannot be kept.
     `notes` say why a verdict is not `verified`, and what else the reader should know.
+
+    With an `uncertainty`, the totals are means over the draws. The `course` and the aftermath are at the model's own
+    values. A solution that goes on `after` a given past has the totals of the whole horizon.
     """
 
     model: Model
@@ -103,6 +126,8 @@ class Solution(Result):
     summary: str = ""
     care: float | None = None
     unreachable: Mapping[str, Shortfall] = field(default_factory=dict)
+    uncertainty: Uncertainty | None = None
+    after: Replanning | None = None
 
     @property
     def feasible(self) -> bool:
@@ -122,7 +147,8 @@ class Solution(Result):
     @cached_property
     def aftermath(self) -> Aftermath | None:
         """What follows the horizon once the controls are off. None if it failed, or the model cannot be run on."""
-        return aftermath(self.model, self.course.schedule, self.constraints) if self.course else None
+        past = self.after.time if self.after else 0.0
+        return aftermath(self.model, self.course.schedule, self.constraints, past) if self.course else None
 
     def to_dict(self) -> dict[str, Any]:
         return self.within_horizon() | {"aftermath": self.aftermath and self.aftermath.to_dict()}
@@ -144,6 +170,8 @@ class Solution(Result):
             "alternatives": [alternative.to_dict() for alternative in self.alternatives],
             "best_found": self.best_found and self.best_found._as_best_found(),
             "unreachable": {name: asdict(shortfall) for name, shortfall in self.unreachable.items()},
+            "uncertainty": self.uncertainty and self.uncertainty.to_dict(),
+            "after": self.after and self.after.to_dict(),
             "checks": asdict(self.checks),
             "ipopt": self.ipopt,
             "notes": list(self.notes),
@@ -161,4 +189,9 @@ class Solution(Result):
         rows = [{"quantity": name, "value": value} for name, value in totals if value is not None]
         others = [f"Another strategy costs {other.cost:.7g}: {other.summary}." for other in self.alternatives]
         after = self.aftermath.warnings if self.aftermath and self.policy != "none" else []
-        return [f"{self.model.name}, policy {self.policy}: {self.verdict}", *self.notes, *others, *after], rows
+        heading = [f"{self.model.name}, policy {self.policy}: {self.verdict}"]
+        if spread := self.uncertainty:
+            cost = f"In 95 % of them the cost is from {spread.cost.low:.4g} to {spread.cost.high:.4g}."
+            heading.append(f"Totals are means over {spread.draws:,} draws. {cost}")
+            heading += [f"The constraint '{name}' holds in {100 * kept:.4g} %." for name, kept in spread.kept.items()]
+        return [*heading, *self.notes, *others, *after], rows

@@ -11,6 +11,7 @@ from ocp.model.model import Model
 from ocp.solving import solve as solving
 from ocp.solving.options import Options
 from ocp.solving.solution import Solution
+from ocp.studies.planning.circumstances import PLAIN, Circumstances
 
 _log = logging.getLogger("ocp")
 
@@ -27,10 +28,16 @@ def policy_names(model: Model, policies: str | Sequence[str] | None) -> list[str
     return list(dict.fromkeys(["none", *names]))
 
 
-def guarded_solve(model: Model, policy: str, options: Options, start: Solution | None = None) -> Solution | InputError:
+def guarded_solve(
+    model: Model, policy: str, options: Options, start: Solution | None = None, given: Circumstances = PLAIN
+) -> Solution | InputError:
     """The solution, failed or not, or the reason why this policy cannot be posed. One policy must not end a study."""
     try:
-        return solving.attempt(model, policy, start=start, **asdict(options))
+        if given.are_plain:
+            return solving.attempt(model, policy, start=start, **asdict(options))
+        from ocp.studies.planning.plan import planned
+
+        return planned(model, policy, options, given, start)
     except InputError as error:
         return error
     except Exception as error:

@@ -154,12 +154,8 @@ def _negative(states: Array) -> Array:
 def costates_along(problem: Problem, extremal: Extremal) -> Array:
     """The costates that one backward pass gives for these states, controls and multipliers."""
     form, t = problem.form, element_times(extremal.edges, WITH_START)
-    jumps = np.zeros(extremal.states.shape)
-    for limit, impulses in zip(form.limits, extremal.impulses, strict=True):
-        if limit.pointwise:
-            jumps += impulses * problem.evaluate(
-                slopes(limit.expr, form.states), t, extremal.states, extremal.schedule.at(t)
-            )
+    point = (t, extremal.states, extremal.schedule.at(t), (), extremal.impulses)
+    jumps = problem.evaluate(slopes(form.pointwise, form.states), *point)
     overall = np.where([limit.pointwise for limit in form.limits], 0.0, extremal.multipliers)
     passes = Passes(problem, extremal.edges, derived_adjoints(form), exact=True)
     return passes.backward(extremal.states[..., 1:], extremal.controls, overall, 0 * extremal.costates, jumps)

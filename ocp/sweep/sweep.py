@@ -22,12 +22,14 @@ from ocp.simulation.replay import Replay, replay
 from ocp.sweep.first_order.meshes import by_laws
 from ocp.sweep.laws import Laws, has_laws, laws
 from ocp.sweep.second_order.barrier import SuccessiveSweep
+from ocp.sweep.second_order.blocks import blocks_of
 
 # A sweep's straight lines may pass a limit by a little. Up to this share, the multiplier corrects its cost for that.
 CORRECTABLE = 3e-3
 # A start that comes within this share of a pointwise limit is taken to mean that the limit binds.
 NEARLY_BINDING = 0.02
 # The second-order sweep holds dense matrices, of about 50 numbers for each element and pair of states or controls.
+# States that never meet, as those of two scenarios, make no pair.
 MOST_VARIABLES = 160
 # Its first mesh has this many times the usual count of elements, so that it is not the collocation's.
 DENSITY = 1.3
@@ -67,7 +69,8 @@ def sweep(
 ) -> Swept:
     """From a rough start. Raises SolveError, with a clause that says why, if there is no answer at all."""
     rules = laws(problem, stated)
-    too_large = len(problem.initial) + len(problem.free) > MOST_VARIABLES
+    blocks = blocks_of(problem.form)
+    too_large = blocks.count * (blocks.size + len(problem.free)) ** 2 > MOST_VARIABLES**2
     first = None
     # Under a limit the laws need many more sweeps, which is worth it to put a paper's own formulas to the test.
     suits_laws = not problem.form.limits or (bool(stated) and _leaves_room(problem, start))

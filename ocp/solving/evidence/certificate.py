@@ -85,9 +85,8 @@ def _weighted_gradients(optimum: Optimum, variables: tuple[str, ...]) -> Array:
     gradients = np.zeros((len(variables), *t.shape))
     stages = (t[:, 1:], x[..., 1:], u[..., 1:], extremal.costates, _totals(optimum))
     gradients[..., 1:] = problem.evaluate(slopes(problem.form.hamiltonian, variables), *stages) * extremal.quadrature
-    for limit, impulses in zip(problem.form.limits, extremal.impulses, strict=True):
-        if limit.pointwise:
-            gradients += np.where(impulses != 0, problem.evaluate(slopes(limit.expr, variables), t, x, u), 0) * impulses
+    of_limits = problem.evaluate(slopes(problem.form.pointwise, variables), t, x, u, (), extremal.impulses)
+    gradients += np.where(extremal.impulses.any(axis=0), of_limits, 0)
     return gradients
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality.fixed_time import END, PEAK, FixedTime, fixed_time
-from ocp.optimality.layout import breaks, periods
+from ocp.optimality.layout import breaks
 from ocp.optimality.problem import Problem
 from ocp.optimality.sizes import limit_sizes
 from ocp.optimality.start import Survey
@@ -93,7 +93,7 @@ class Grid:
         middles = (edges[1:] + edges[:-1]) / 2
         levels = schedule.at(middles)
         for j, hold in posed.holds.items():
-            levels[j] = schedule.at((periods(edges, hold) + 0.5) * hold)[j]
+            levels[j] = schedule.at((hold.periods(edges) + 0.5) * hold.length - hold.elapsed)[j]
         return Schedule.from_pieces(edges, levels, levels)
 
 
@@ -106,10 +106,10 @@ def coarse_grid(problem: Problem, survey: Survey) -> Grid:
 
     # A control that is held for many short periods is searched in groups of them.
     holds = {} if free_horizon else problem.holds
-    lengths = {j: hold * math.ceil(end / hold / (1.5 * count)) for j, hold in holds.items()}
+    groups = {j: replace(h, length=h.length * math.ceil(end / h.length / (1.5 * count))) for j, h in holds.items()}
     edges = np.array([0.0, end])
-    for length in lengths.values():
-        edges = merged(edges, length * np.arange(1, math.ceil(end / length)))
+    for group in groups.values():
+        edges = merged(edges, group.changes(end))
     if len(holds) < len(problem.free) or not problem.free:
         if not free_horizon and len(marks := breaks(problem, end)) <= count / 2:
             edges = merged(edges, marks)
@@ -120,7 +120,7 @@ def coarse_grid(problem: Problem, survey: Survey) -> Grid:
         if fixed.problem.form.controls[j] in (END, PEAK):
             own = np.zeros(len(edges) - 1, dtype=int)
         else:
-            own = periods(edges, lengths[j]) if j in lengths else np.arange(len(edges) - 1)
+            own = groups[j].periods(edges) if j in groups else np.arange(len(edges) - 1)
         index[j] = index.max() + 1 + np.unique(own, return_inverse=True)[1]
     return Grid(problem, fixed, edges, index)
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from itertools import combinations
 from numbers import Real
+from typing import TYPE_CHECKING
 
 from ocp.errors import InputError, suggestion
 from ocp.formulas.expression import ZERO
@@ -21,11 +22,17 @@ from ocp.studies.comparison.containment import NEGLIGIBLE, contains
 from ocp.studies.comparison.effectiveness import ties
 from ocp.studies.comparison.result import Comparison
 from ocp.studies.comparison.shapley import shapley_values
+from ocp.studies.planning.circumstances import Circumstances, as_recorded, circumstances
 from ocp.studies.tasks import failure, guarded_solve, policy_names
+from ocp.studies.uncertainty.choice import with_chances
+from ocp.tables import sources
+
+if TYPE_CHECKING:
+    from ocp.studies.planning.circumstances import DrawsSource, Moment, ScheduleSource
 
 COMBINED_CONTROLS = 10
 
-Task = tuple[Model, str, Options, Solution | None]
+Task = tuple[Model, str, Options, Solution | None, Circumstances]
 
 
 def compare(
@@ -42,6 +49,13 @@ def compare(
     ipopt: str | None = None,
     local: bool = False,
     against: str = "none",
+    draws: DrawsSource = None,
+    scenarios: int | None = None,
+    seed: int | None = None,
+    value_of_information: bool = False,
+    after: ScheduleSource = None,
+    replan_at: Moment = None,
+    between: str | None = None,
     jobs: int | None = 1,
     scheduler: Scheduler = None,
     progress: Progress | None = None,
@@ -58,6 +72,8 @@ def compare(
         willingness_to_pay: The most to spend for each unit of the effect averted.
         verify, elements, starts, time_limit, ipopt, local: As for `ocp.solve`. They apply to each solve.
         against: The baseline for savings, amounts averted and ICERs, such as a status quo.
+        draws, scenarios, seed, value_of_information: As for `ocp.solve`. Every policy gets the same draws.
+        after, replan_at, between: As for `ocp.solve`. Every policy, `none` too, begins when that schedule ends.
         jobs: The count of worker processes, or None for one per core.
         scheduler: A Dask address, Client or cluster to run on, in place of `jobs`.
         progress: Called as `progress(done, total)` as tasks end.
@@ -69,21 +85,37 @@ def compare(
     chosen = _combinations(model) if all_combinations else policy_names(model, policies)
     chosen += [] if model.policy(against).name in chosen else [against]
     effect = _effect(model, effect, willingness_to_pay)
+    with sources.collecting() as files:
+        given = circumstances(
+            model, chosen, draws=draws, scenarios=scenarios, seed=seed, value_of_information=value_of_information,
+            after=after, replan_at=replan_at, between=between,
+        )  # fmt: skip
     # The longest solves go first, so that the workers end together.
     order = sorted(chosen, key=lambda name: -len(model.policy(name).optimised))
     with Workers(jobs, scheduler) as workers:
-        results = workers.map(_solve, [(model, name, options, None) for name in order], progress=progress, lost=_lost)
+        tasks: list[Task] = [(model, name, options, None, given) for name in order]
+        results = workers.map(_solve, tasks, progress=progress, lost=_lost)
         posed = [r for name, r in zip(order, results, strict=True) if model.policy(name).optimised] or results
         if isinstance(posed[0], InputError) and all(isinstance(result, InputError) for result in posed):
             raise posed[0]
         by_name = {name: _adopted(model, name, result) for name, result in zip(order, results, strict=True)}
         solutions = {name: by_name[name] for name in chosen}
-        _restore_order(model, solutions, replace(options, starts=1), workers)
+        _restore_order(model, solutions, replace(options, starts=1), given, workers)
+        if value_of_information:
+            from ocp.studies.planning.information import with_information
+
+            informed = with_information(list(solutions.values()), options, given, workers, progress)
+            solutions = dict(zip(solutions, informed, strict=True))
+    solutions = with_chances(solutions)
     ranked = sorted(solutions.values(), key=lambda s: (s.cost is None, not s.feasible, s.cost or 0.0))
     shapley, notes = _shapley(model, solutions) if all_combinations else (None, ())
     asked = {"policies": chosen, "all_combinations": all_combinations, "effect": effect}
     asked |= {"willingness_to_pay": willingness_to_pay, "against": against, **asdict(options)}
-    return Comparison(model, {s.policy: s for s in ranked}, effect, willingness_to_pay, shapley, notes, asked, against)
+    asked |= as_recorded(draws=draws, scenarios=scenarios, seed=seed, after=after, replan_at=replan_at, between=between)
+    by_rank = {solution.policy: solution for solution in ranked}
+    comparison = Comparison(model, by_rank, effect, willingness_to_pay, shapley, notes, asked, against)
+    sources.attach(comparison, files)
+    return comparison
 
 
 def _solve(task: Task) -> Solution | InputError:
@@ -139,7 +171,9 @@ def _combinations(model: Model) -> list[str]:
     return found
 
 
-def _restore_order(model: Model, solutions: dict[str, Solution], options: Options, workers: Workers) -> None:
+def _restore_order(
+    model: Model, solutions: dict[str, Solution], options: Options, given: Circumstances, workers: Workers
+) -> None:
     """Start each policy again that costs more than one that it contains."""
     policies = {name: model.policy(name) for name in solutions}
     tried: set[tuple[str, float | None]] = set()
@@ -155,7 +189,7 @@ def _restore_order(model: Model, solutions: dict[str, Solution], options: Option
                 restarts.append((name, better))
         if not restarts:
             return
-        results = workers.map(_solve, [(model, name, options, better) for name, better in restarts], lost=_lost)
+        results = workers.map(_solve, [(model, name, options, better, given) for name, better in restarts], lost=_lost)
         for (name, better), result in zip(restarts, results, strict=True):
             solutions[name] = _after_restart(solutions[name], _adopted(model, name, result), better, zero)
 

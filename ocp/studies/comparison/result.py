@@ -22,6 +22,7 @@ from ocp.studies.comparison.effectiveness import (
     standings,
     ties,
 )
+from ocp.studies.uncertainty.choice import Choice, Gains, choice_among
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -110,6 +111,7 @@ class Comparison(Result):
         def plain(assessment: Assessment) -> dict[str, Any]:
             return {key: list(entry) if isinstance(entry, tuple) else entry for key, entry in vars(assessment).items()}
 
+        choice = self.uncertainty
         return {
             "model": self.model.name,
             "cheapest": self.cheapest,
@@ -121,8 +123,25 @@ class Comparison(Result):
             "shapley": None if self.shapley is None else dict(self.shapley),
             "assumed": assumed_values(self.model),
             "notes": self.all_notes,
-            "policies": [s.to_dict() | plain(self.assessments[name]) for name, s in self.solutions.items()],
+            "uncertainty": choice and choice.to_dict(),
+            "acceptability": [asdict(point) for point in choice.acceptability] if choice else [],
+            "policies": [
+                self._with_gains(s.to_dict()) | plain(self.assessments[s.policy]) for s in self.solutions.values()
+            ],
         }
+
+    def _with_gains(self, policy: dict[str, Any]) -> dict[str, Any]:
+        if self.uncertainty and policy["uncertainty"]:
+            policy["uncertainty"] |= asdict(self.uncertainty.gains.get(policy["policy"], Gains()))
+        return policy
+
+    @cached_property
+    def uncertainty(self) -> Choice | None:
+        """The policies against each other in each draw. None unless there were draws."""
+        ratios = [row.icer for row in self.assessments.values() if row.icer is not None]
+        has_money = not (self.model.cost.spending.expr is ZERO and self.model.cost.care.expr is ZERO)
+        open_to_choice = list(self._choices[0]) if has_money else []
+        return choice_among(self.solutions, self.against, self.effect, open_to_choice, self.willingness_to_pay, ratios)
 
     def harm_of(self, solution: Solution) -> float | None:
         if self.effect is not None and self.effect in self.model.outcomes:
@@ -223,6 +242,8 @@ class Comparison(Result):
             status = f"cannot keep {', '.join(solution.unreachable)}" if solution.unreachable else status
             shown = {key: getattr(solution, key) for key in ("policy", "verdict", "cost", "burden", "spending")}
             rows.append(shown | {"averted": row.averted, "icer": row.icer, "status": status})
+            rows[-1] |= {"chance cheapest": solution.uncertainty.cheapest} if solution.uncertainty else {}
+        sentences += [f"Totals are means over {self.uncertainty.draws:,} draws."] if self.uncertainty else []
         return [*sentences, *self.all_notes], rows
 
 

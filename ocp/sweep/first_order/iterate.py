@@ -12,7 +12,7 @@ from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality.extremal import NODES, WEIGHTS, WITH_START, Extremal, lagrange, with_starts
 from ocp.optimality.hamiltonian import minimisers, slopes
-from ocp.optimality.layout import breaks, periods
+from ocp.optimality.layout import breaks
 from ocp.optimality.problem import Problem
 from ocp.optimality.sizes import Samples
 from ocp.sweep.laws import Laws
@@ -37,7 +37,7 @@ class Sweeper:
         self.weights = np.diff(edges)[:, None] * WEIGHTS
         self.low, self.high = problem.low[:, None, None], problem.high[:, None, None]
         self.ranges = np.where(self.high > self.low, self.high - self.low, 1.0)
-        self.pools = {j: _mean_over(periods(edges, hold), self.weights) for j, hold in problem.holds.items()}
+        self.pools = {j: _mean_over(hold.periods(edges), self.weights) for j, hold in problem.holds.items()}
         self.fixed = breaks(problem, edges[-1])
         self.sweeps = 0
         self.too_long = np.zeros(len(self.t), dtype=bool)

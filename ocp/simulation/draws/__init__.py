@@ -1,0 +1,1 @@
+"""One schedule under many draws of the parameters."""
