@@ -15,6 +15,9 @@ from ocp.formulas.numeric import Array
 from ocp.model.distributions import Distribution
 from ocp.model.model import Model
 
+# This many draws show the range in which a value is likely to lie.
+MANY = 20
+
 
 @dataclass(frozen=True, eq=False)
 class Draws:
@@ -78,7 +81,12 @@ def completed(model: Model, given: Mapping[str, Array], place: Callable[[int], s
     except InputError as error:
         raise InputError(f"{place(0)}: {error}") from None
     numbers = np.arange(len(next(iter(given.values())))) + 1
-    return Draws(given, values, numbers, (*_on_signs(model, given), *_on_the_plan(model, first, values)))
+    return Draws(
+        given,
+        values,
+        numbers,
+        (*_on_signs(model, given), *_on_own_values(model, given), *_on_the_plan(model, first, values)),
+    )
 
 
 def _on_signs(model: Model, given: Mapping[str, Array]) -> list[str]:
@@ -87,6 +95,19 @@ def _on_signs(model: Model, given: Mapping[str, Array]) -> list[str]:
         f"{name} is negative in {np.count_nonzero(column < 0):,} of the draws. Check that the model means this."
         for name, column in given.items()
         if quantities[name].value > 0 and 0 < np.mean(column < 0) < 0.25
+    ]
+
+
+def _on_own_values(model: Model, given: Mapping[str, Array]) -> list[str]:
+    own = {name: quantity.value for name, quantity in {**model.parameters, **model.states}.items()}
+    outside = [
+        name for name, column in given.items() if len(column) >= MANY and not column.min() <= own[name] <= column.max()
+    ]
+    if not outside:
+        return []
+    return [
+        f"The model's own value lies outside all the draws for {', '.join(outside[:8])}. Single curves, the aftermath "
+        "and the plan for the own values rest on those. After a fit, give its parameters.csv with --params too."
     ]
 
 

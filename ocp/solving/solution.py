@@ -147,8 +147,12 @@ class Solution(Result):
     @cached_property
     def aftermath(self) -> Aftermath | None:
         """What follows the horizon once the controls are off. None if it failed, or the model cannot be run on."""
-        past = self.after.time if self.after else 0.0
-        return aftermath(self.model, self.course.schedule, self.constraints, past) if self.course else None
+        return aftermath(self.model, self.course.schedule, self.constraints, self.past) if self.course else None
+
+    @property
+    def past(self) -> float:
+        """The time up to which the controls were given."""
+        return self.after.time if self.after else 0.0
 
     def to_dict(self) -> dict[str, Any]:
         return self.within_horizon() | {"aftermath": self.aftermath and self.aftermath.to_dict()}

@@ -8,6 +8,7 @@ from ocp.formulas.expression import names as names_in
 from ocp.model.model import Model
 from ocp.model.parts import discounted
 from ocp.reports import style
+from ocp.reports.comparison.uncertainty import chances
 from ocp.reports.digits import listed
 from ocp.reports.document import Text
 from ocp.reports.solution import advice, aftermath, evidence
@@ -40,7 +41,13 @@ def answer(comparison: Comparison) -> list[Text]:
         found = [Text("No policy has an answer that keeps every constraint.", warning=True)]
     else:
         *about, how_sure = advice.advice(solutions[best], solutions[comparison.against])
-        found = [Text(_headline(comparison, best)), *about, *_value_for_money(comparison), how_sure]
+        found = [
+            Text(_headline(comparison, best)),
+            *about,
+            *chances(comparison, best),
+            *_value_for_money(comparison),
+            how_sure,
+        ]
     others = [*_postponing(comparison, best), *_ruled_out(comparison), *_failures(comparison)]
     return [*found, *others, *map(Text, comparison.all_notes)]
 
@@ -64,11 +71,12 @@ def _headline(comparison: Comparison, best: str) -> str:
     )
     if comparison.willingness_to_pay is None:
         tied = comparison.assessments[best].tied_with
-        text = f"The best option is {choice}. It has the lowest total cost{among}: {cost}."
+        text = f"The best option is {choice}. It has the lowest {advice.total_cost(solution)}{among}: {cost}."
     else:
         tied = tuple(comparison.best_buys[1:])
         price = ratio_words(comparison, comparison.willingness_to_pay)
-        text = f"At {price} averted, the most cost-effective option{among} is {choice}. Its total cost is {cost}."
+        text = f"At {price} averted, the most cost-effective option{among} is {choice}. "
+        text += f"Its {advice.total_cost(solution)} is {cost}."
     return text + (f" It ties with {_words(comparison, tied)}." if tied else "")
 
 
@@ -192,7 +200,11 @@ def _ruled_out(comparison: Comparison) -> list[Text]:
         for name in evidence.broken(solution):
             status = solution.constraints[name]
             found = by_limit.setdefault(advice.limit_phrase(model, name, status.limit), [])
-            found.append(f"{words} comes to {advice.beside_limit(model, name, status.value, status.limit)}")
+            value, often = (
+                advice.beside_limit(model, name, status.value, status.limit),
+                advice.how_often(solution, name),
+            )
+            found.append(f"{words} holds it {often}" if often else f"{words} comes to {value}")
         for name, shortfall in solution.unreachable.items():
             found = by_limit.setdefault(advice.limit_phrase(model, name, shortfall.limit), [])
             found.append(f"{words} {advice.need(model, name, shortfall)}")

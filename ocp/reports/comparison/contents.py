@@ -6,7 +6,7 @@ from typing import Any
 
 from ocp.formulas.expression import ZERO
 from ocp.reports import style
-from ocp.reports.comparison import advice, figures
+from ocp.reports.comparison import advice, figures, uncertainty
 from ocp.reports.digits import listed
 from ocp.reports.document import Block, Column, Document, Section, Table, Text, describe
 from ocp.reports.model import policy_summary, title_of
@@ -14,6 +14,8 @@ from ocp.reports.solution import aftermath, courses, evidence, groups, strategie
 from ocp.reports.solution.advice import shortfalls
 from ocp.reports.solution.contents import curve_of
 from ocp.reports.solution.phases import plan_table
+from ocp.reports.solution.uncertainty.fans import fan_blocks
+from ocp.reports.solution.uncertainty.tables import at_own_values, beside_nominal, by_draw, information
 from ocp.reports.words import names
 from ocp.reports.words.amounts import currency_sign, digits_to_tell_apart, even, money_column, unit_note
 from ocp.solving.solution import PARTS, Solution
@@ -44,9 +46,11 @@ def _describe(comparison: Comparison, every: float | None = None) -> Document:
         if len(drawn) < len(solved):
             over_time.append(Text(f"The figures show {len(drawn)} of the {len(solved)} policies."))
         binding = [name for s in solved for name, status in s.constraints.items() if status.active]
-        over_time += [*courses.control_charts(model, curves), *courses.outcome_charts(model, curves)]
-        over_time += courses.limit_charts(model, curves, binding)
-        more += [*courses.state_charts(model, curves), courses.cost_chart(model, curves), _peaks(comparison, solved)]
+        over_time += courses.control_charts(model, curves)
+        singly = partial(at_own_values, solved[0])
+        over_time += singly([*courses.outcome_charts(model, curves), *courses.limit_charts(model, curves, binding)])
+        more += singly([*courses.state_charts(model, curves), courses.cost_chart(model, curves)])
+        more.append(_peaks(comparison, solved))
     proof = [*evidence.verdict_meanings([s.verdict for s in solutions]), evidence.evidence_table(solutions)]
     proof += [courses.agreement_chart(model, pairs)] if pairs else []
     each = [_policy(solution, every, len(solved) <= CALENDARS) for solution in solved]
@@ -54,6 +58,7 @@ def _describe(comparison: Comparison, every: float | None = None) -> Document:
         Section("The plan", _plan(comparison)),
         Section("Total cost", ranking),
         Section("Cost-effectiveness", _effectiveness(comparison, drawn)),
+        Section("Across the draws", _across_draws(comparison, drawn)),
         Section("After the horizon", aftermath.blocks(solved, drawn)),
         Section("Share of the saving", _shapley(comparison)),
         Section("Over time", over_time, terminal=False),
@@ -78,6 +83,16 @@ def _plan(comparison: Comparison) -> list[Block]:
         return []
     title = names.sentence(f"{names.policy_words(comparison.model, best)}, phase by phase")
     return [plan_table(comparison.solutions[best], controls, title)]
+
+
+def _across_draws(comparison: Comparison, drawn: list[str]) -> list[Block]:
+    found, best = uncertainty.blocks(comparison, drawn), advice.recommended(comparison)
+    if not found or best is None:
+        return found
+    solution = comparison.solutions[best]
+    curve = curve_of(solution, list(dict.fromkeys(["none", *drawn, best])))
+    fans = fan_blocks(solution, curve, comparison.solutions[comparison.against])
+    return [*found, *fans, *beside_nominal(solution, curve), *information(solution)]
 
 
 def _beside(solutions: list[Solution], blocks_of: Callable[[Solution], list[Block]]) -> list[Block]:
@@ -215,7 +230,13 @@ def _peaks(comparison: Comparison, solved: list[Solution]) -> Table:
         label = names.described(comparison.model, name) + (f" ({state.unit})" if state.unit else "")
         columns.append(Column(name, label, state.unit, text=even([s.peaks.get(name) for s in solved])))
     rows = [[s.policy, *(s.peaks.get(name) for name in states)] for s in solved]
-    return Table("peaks", "Peak of each state", columns, rows, shown=len(states) <= 24)
+    return Table(
+        "peaks",
+        "Peak of each state" + ", as a mean over the draws" * bool(comparison.uncertainty),
+        columns,
+        rows,
+        shown=len(states) <= 24,
+    )
 
 
 def _policy(solution: Solution, every: float | None, has_calendar: bool) -> Section:
@@ -224,4 +245,5 @@ def _policy(solution: Solution, every: float | None, has_calendar: bool) -> Sect
     by_group = groups.by_group(solution, controls) if controls else []
     plan = [plan_table(solution, controls, checked=False)] if controls and has_calendar else []
     blocks: list[Block] = [*plan, *sampled, *by_group, evidence.trajectory_table(solution)]
+    blocks += [by_draw(solution)] if solution.uncertainty else []
     return Section(names.policy_label(solution.policy), blocks, folder=solution.policy)

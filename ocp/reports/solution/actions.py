@@ -19,9 +19,9 @@ SAME = 0.02
 MOST_SPELLS, MOST_MEASURES = 3, 6
 
 
-def actions(model: Model, schedule: Schedule, controls: Sequence[str]) -> str:
-    """For example "bed nets until day 90, mostly at full strength; no spraying"."""
-    edges = np.union1d(schedule.times, np.linspace(0, schedule.end, 1001))
+def actions(model: Model, schedule: Schedule, controls: Sequence[str], since: float = 0.0) -> str:
+    """For example "bed nets until day 90, mostly at full strength; no spraying". It tells of the time after `since`."""
+    edges = np.union1d(schedule.times[schedule.times > since], np.linspace(since, schedule.end, 1001))
     levels = dict(zip(model.controls, schedule.at((edges[:-1] + edges[1:]) / 2), strict=True))
     alike: dict[str, list[str]] = {}
     for measure in controls if len(controls) <= MOST_MEASURES else style.by_family(model, controls):
@@ -57,7 +57,7 @@ def _times(model: Model, edges: Array, use: Array) -> str:
         from_start, to_end = start < 0.2 * SAME * end and not is_brief, stop > (1 - SAME) * end and not is_brief
         if first == last:
             return f"briefly at {first}"
-        if from_start:
+        if from_start and not edges[0]:
             return "throughout" if to_end else f"from the start until {last}"
         return f"from {first} to {'the end' if to_end else last}"
 

@@ -1,12 +1,12 @@
 """A plan in plain words: what to do, what it costs and averts, which limit binds, the catch, and how sure we are."""
 
 import math
+from dataclasses import replace
 
 from ocp.errors import SolveError
 from ocp.formulas.expression import ZERO, symbol
 from ocp.formulas.expression import names as names_in
 from ocp.model.model import Model
-from ocp.model.schedule import Schedule
 from ocp.reports import style
 from ocp.reports.digits import listed
 from ocp.reports.document import Text
@@ -14,10 +14,10 @@ from ocp.reports.solution import aftermath, evidence, groups
 from ocp.reports.solution.actions import actions
 from ocp.reports.words import names
 from ocp.reports.words.amounts import digits_to_tell_apart, money, percent, rounded
-from ocp.simulation.aftermath import off_levels
-from ocp.simulation.replay import replay
-from ocp.solving.answers import answer
+from ocp.reports.words.draws import in_draws, spread_of, varies
+from ocp.simulation.aftermath import off_levels, then_off
 from ocp.solving.solution import AGREEMENT, Shortfall, Solution
+from ocp.studies.planning.totals import under_the_same
 
 MOST_OUTCOMES, MOST_LIMITS = 4, 3
 _HOW_SURE = {
@@ -28,25 +28,31 @@ _HOW_SURE = {
 
 
 def doing_nothing(solution: Solution) -> Solution | None:
-    """The same model and horizon with every control off. None if that is the plan, or cannot be simulated."""
+    """The same horizon, draws and past, with every control off. None if that is the plan, or cannot be simulated."""
     model, course = solution.model, solution.course
-    if course is None or not (course.controls != off_levels(model)[:, None]).any():
+    if course is None or not (course.schedule.after(solution.past).values != off_levels(model)[:, None]).any():
         return None
     try:
-        return answer(model, "none", "simulated", replay(model, Schedule.constant(off_levels(model), course.times[-1])))
+        return under_the_same(solution, then_off(model, course.schedule, solution.past, course.times[-1]), "none")
     except SolveError:
         return None
 
 
 def advice(solution: Solution, baseline: Solution | None) -> list[Text]:
     return [
+        *_so_far(solution),
         *_what_to_do(solution),
         Text(_cost(solution, baseline), lead="What it costs"),
         *_effects(solution, baseline),
         *_limits(solution),
+        *spread_of(solution),
         *aftermath.catch(solution),
         Text(how_sure(solution), lead="How sure"),
     ]
+
+
+def total_cost(solution: Solution) -> str:
+    return "mean total cost" if solution.uncertainty else "total cost"
 
 
 def saving(solution: Solution, baseline: Solution | None) -> str:
@@ -60,10 +66,28 @@ def saving(solution: Solution, baseline: Solution | None) -> str:
     return f", which is {money(solution.model, abs(less))}{share} {'less' if less > 0 else 'more'} than {other}"
 
 
+def _so_far(solution: Solution) -> list[Text]:
+    model, after = solution.model, solution.after
+    if after is None:
+        return []
+    now = names.when(model, after.time)
+    texts = [f"the measures up to {now} are kept, and count in every total. “Doing nothing” means stopping then."]
+    for name in list(dict.fromkeys([*after.resumed, *after.broken_before]))[:MOST_LIMITS]:
+        limit = limit_phrase(model, name, solution.constraints[name].limit)
+        if name not in after.resumed:
+            texts.append(f"{limit} was broken before then.")
+        elif after.resumed[name] >= (solution.horizon or 0.0):
+            texts.append(f"no way was found to get back under {limit}, so the plan only holds the excess down.")
+        else:
+            again = names.when(model, after.resumed[name])
+            texts.append(f"after that past, {limit} is broken whatever is done. It counts again from {again}.")
+    return [replace(text, warning=len(texts) > 1) for text in paragraph("Already done", texts)]
+
+
 def _what_to_do(solution: Solution) -> list[Text]:
     model, course, controls = solution.model, solution.course, evidence.used_controls(solution)
     assert course is not None
-    texts = [f"{actions(model, course.schedule, controls)}."] if controls else []
+    texts = [f"{actions(model, course.schedule, controls, solution.past)}."] if controls else []
     texts += groups.order_sentences(solution, controls)
     if model.horizon.free and solution.verdict != "simulated":
         texts.append(f"The best time to end is {names.when(model, course.times[-1])}.")
@@ -113,18 +137,27 @@ def _effects(solution: Solution, baseline: Solution | None) -> list[Text]:
 
 
 def _limits(solution: Solution) -> list[Text]:
-    statuses = solution.constraints
+    model, statuses = solution.model, solution.constraints
     if broken := evidence.broken(solution):
         return [Text(f"these controls break {broken_limits(solution, broken)}.", True, "Limits")]
     binding = sorted((n for n, s in statuses.items() if s.active), key=lambda n: -abs(statuses[n].shadow_price or 0))
     texts = [_binding(solution, name) for name in binding[:MOST_LIMITS]]
     texts += [f"{len(binding) - MOST_LIMITS} more limits are reached."] * (len(binding) > MOST_LIMITS)
-    if statuses and not binding:
-        slack = [
-            f"{limit_phrase(solution.model, n, s.limit)} (it comes to {rounded(s.value)})" for n, s in statuses.items()
-        ]
+    uncertain = [name for name in statuses if name not in binding and how_often(solution, name)]
+    texts += [
+        f"the plan keeps {limit_phrase(model, n, statuses[n].limit)} {how_often(solution, n)}."
+        for n in uncertain[:MOST_LIMITS]
+    ]
+    if statuses and not texts:
+        slack = [f"{limit_phrase(model, n, s.limit)} (it comes to {rounded(s.value)})" for n, s in statuses.items()]
         texts = [f"the plan stays clear of {listed(slack, MOST_LIMITS)}."]
     return paragraph("Limits", texts)
+
+
+def how_often(solution: Solution, name: str) -> str:
+    """For example "in 90 % of the draws". Nothing, if the draws do not matter to this constraint."""
+    spread = solution.uncertainty
+    return f"in {in_draws(spread.kept[name])}" if spread and varies(spread, name) else ""
 
 
 def limit_phrase(model: Model, name: str, limit: float) -> str:
@@ -153,7 +186,9 @@ def broken_limits(solution: Solution, broken: list[str]) -> str:
     for name in broken:
         status = solution.constraints[name]
         value = beside_limit(solution.model, name, status.value, status.limit)
-        texts.append(f"{limit_phrase(solution.model, name, status.limit)}, with {value}")
+        often = how_often(solution, name)
+        how = f"which holds {often}" if often else f"with {value}"
+        texts.append(f"{limit_phrase(solution.model, name, status.limit)}, {how}")
     return listed(texts, MOST_LIMITS)
 
 
@@ -161,6 +196,8 @@ def _binding(solution: Solution, name: str) -> str:
     model, status = solution.model, solution.constraints[name]
     verb = "spends all of" if _is_budget(model, name) else "reaches"
     text = f"the plan {verb} {limit_phrase(model, name, status.limit)}."
+    if often := how_often(solution, name):
+        text = f"the plan keeps {limit_phrase(model, name, status.limit)} {often}, and only just in the hardest."
     if not status.shadow_price:
         return text
     # A shadow price holds for small changes only, so the step is at most a hundredth of the limit.
@@ -182,6 +219,8 @@ def shortfalls(solution: Solution) -> str:
 def need(model: Model, name: str, shortfall: Shortfall) -> str:
     """For example "needs at least 3,100"."""
     others = "" if shortfall.alone else " if the other limits hold"
+    if shortfall.share is not None:
+        return f"holds it at best in {in_draws(shortfall.share)}{others}"
     if not names_in(model.constraints[name].right.expr) <= model.values.keys():
         return f"misses by at least {rounded(abs(shortfall.nearest))}{others}"
     verb = "needs at least" if shortfall.nearest > shortfall.limit else "reaches at most"
@@ -204,6 +243,8 @@ def how_sure(solution: Solution) -> str:
         return "nothing was optimised, so this is simply what the model gives. Verdict: simulated."
     text = _HOW_SURE[solution.verdict]
     text += ". A wide search found none better" if solution.checks.starts else ". No other strategies were looked for"
-    return (
-        f"{text[0].lower()}{text[1:]}. That holds if the model and its values are right. Verdict: {solution.verdict}."
-    )
+    spread = solution.uncertainty
+    if spread and (used := spread.scenarios + spread.hard_draws) < spread.draws:
+        text += f". It was made from {used} of the draws, and tested on all"
+    premise = "the model is right and the draws cover the truth" if spread else "the model and its values are right"
+    return f"{text[0].lower()}{text[1:]}. That holds if {premise}. Verdict: {solution.verdict}."

@@ -10,6 +10,7 @@ from ocp.reports.digits import listed
 from ocp.reports.document import Block, Cell, Chart, Column, Table, Text
 from ocp.reports.words import names
 from ocp.reports.words.amounts import digits_to_tell_apart, even, money, rounded
+from ocp.reports.words.draws import AT_OWN_VALUES
 from ocp.solving.solution import Solution
 
 if TYPE_CHECKING:
@@ -32,11 +33,12 @@ def catch(solution: Solution) -> list[Text]:
     model, after = solution.model, solution.aftermath
     if after is None:
         return [Text("the model cannot be run on past its horizon, so what follows is not known.", lead="Afterwards")]
+    values = f"{AT_OWN_VALUES}, " if solution.uncertainty else ""
     if has_catch(solution):
-        return [Text(f"the plan {what_follows(solution)}{_last_case(solution)} {MEND}", True, "The catch")]
+        return [Text(f"{values}the plan {what_follows(solution)}{_last_case(solution)} {MEND}", True, "The catch")]
     if not after.averted or not all(amounts.lasts for amounts in after.averted.values()):
         return []
-    text = f"we ran the model on to {names.when(model, after.until)} with all measures stopped, and "
+    text = f"{values}we ran the model on to {names.when(model, after.until)} with all measures stopped, and "
     return [Text(text + "most of what was averted stays averted.", lead="Afterwards")]
 
 
@@ -102,6 +104,7 @@ def blocks(solutions: Sequence[Solution], drawn: Sequence[str]) -> list[Block]:
         Column("burden", unit=model.cost_unit, shown=False),
     ]
     note = "Every measure stops at the horizon. Amounts averted are against doing nothing over the same time."
+    note += f" They are {AT_OWN_VALUES}." * bool(known[0].uncertainty)
     table = Table("aftermath", "After the horizon", columns, rows, note)
     chosen = [s for s in known if s.policy in drawn]
     return [table, _chart(chosen, drawn, harm)] if harm and chosen else [table]

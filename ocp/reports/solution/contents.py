@@ -13,8 +13,11 @@ from ocp.reports.model import title_of
 from ocp.reports.solution import advice, aftermath, courses, evidence, groups, strategies
 from ocp.reports.solution.panels import Curve
 from ocp.reports.solution.phases import plan_table
+from ocp.reports.solution.uncertainty.fans import fan_blocks
+from ocp.reports.solution.uncertainty.tables import at_own_values, beside_nominal, by_draw, information, intervals
 from ocp.reports.words import names
 from ocp.reports.words.amounts import currency_sign, money, money_column, rounded
+from ocp.reports.words.draws import AT_OWN_VALUES, worth_knowing
 from ocp.solving.solution import PARTS, Solution
 
 
@@ -34,27 +37,41 @@ def _describe(solution: Solution, every: float | None = None) -> Document:
     plan += [evidence.sampled_table(solution, controls or list(model.controls), every)] if every is not None else []
     results: list[Block] = [_totals(solution, baseline), *evidence.constraints_table([solution])]
     binding = [name for name, status in solution.constraints.items() if status.active]
-    figures: list[Block] = [*courses.outcome_charts(model, curves), *courses.limit_charts(model, curves, binding)]
+    figures = at_own_values(
+        solution, [*courses.outcome_charts(model, curves), *courses.limit_charts(model, curves, binding)]
+    )
     details: list[Block] = [
         *([_controls(solution, controls)] if controls else []),
         *evidence.switches_table([solution]),
     ]
-    more: list[Block] = [*courses.control_charts(model, curves), *courses.state_charts(model, curves)]
-    more += [courses.cost_chart(model, curves), _states(solution), evidence.trajectory_table(solution)]
+    more: list[Block] = [*courses.control_charts(model, curves)]
+    more += at_own_values(solution, [*courses.state_charts(model, curves), courses.cost_chart(model, curves)])
+    more += [_states(solution), evidence.trajectory_table(solution)]
+    spread = _across_draws(solution, curves[-1], baseline)
     sections = [
-        Section("The plan", [*plan, courses.overview_chart(model, curves)]),
-        Section("Results", [*results, *figures]),
+        Section("The plan", [*plan, *at_own_values(solution, [courses.overview_chart(model, curves)])]),
+        Section("Results", [*results, *([] if spread else figures)]),
+        Section("Across the draws", spread),
         Section("After the horizon", aftermath.blocks([solution], drawn), terminal=False),
         Section("By group", groups.by_group(solution, controls), terminal=False),
         Section("Other strategies", strategies.alternatives(solution)),
         Section("Each measure", details, folded=True),
-        Section("More over time", more, terminal=False, folded=True),
+        Section("More over time", [*(figures if spread else []), *more], terminal=False, folded=True),
         Section("Notes", [*map(Text, evidence.own_notes(solution))]),
         Section("Evidence", [] if simulated else _proof(solution, curves[-1]), terminal=False, folded=True, last=True),
     ]
     answer = [_headline(solution, baseline), *advice.advice(solution, baseline)]
+    if solution.uncertainty and (known := solution.uncertainty.information):
+        answer += worth_knowing(model, known.value, solution.cost or 0.0, known)
     answer += strategies.alternatives_sentence(solution)
     return Document(title, answer, sections, command, model, options, on_request=courses.single_charts(model, curves))
+
+
+def _across_draws(solution: Solution, curve: Curve, baseline: Solution | None) -> list[Block]:
+    if solution.uncertainty is None:
+        return []
+    fans = fan_blocks(solution, curve, baseline)
+    return [intervals(solution), *fans, *beside_nominal(solution, curve), *information(solution), by_draw(solution)]
 
 
 def curve_of(solution: Solution, drawn: list[str]) -> Curve:
@@ -63,7 +80,7 @@ def curve_of(solution: Solution, drawn: list[str]) -> Curve:
     label = names.policy_label(solution.policy) + ("" if solution.feasible else " (breaks a constraint)")
     end_cost = (solution.final or 0.0) + (solution.peak or 0.0)
     look = style.policy_style(solution.policy, drawn) if drawn != ["none"] else {"color": style.COLOURS[0]}
-    return Curve(label, solution.course, look, evidence.used_controls(solution), end_cost)
+    return Curve(label, solution.course, look, evidence.used_controls(solution), end_cost, solution.past)
 
 
 def _headline(solution: Solution, baseline: Solution | None) -> Text:
@@ -73,7 +90,7 @@ def _headline(solution: Solution, baseline: Solution | None) -> Text:
             "" if solution.policy == "all" else f" {'for ' * (subject[:5] != 'using')}{subject}"
         )
     cost = f"{money(model, solution.cost or 0.0)}{advice.saving(solution, baseline)}"
-    return Text(names.sentence(f"{subject} has a total cost of {cost}."))
+    return Text(names.sentence(f"{subject} has a {advice.total_cost(solution)} of {cost}."))
 
 
 def _failure(solution: Solution) -> list[Text]:
@@ -149,4 +166,6 @@ def _states(solution: Solution) -> Table:
         for (name, state), values in zip(solution.model.states.items(), solution.course.states, strict=True)
     ]
     columns = [Column("state"), *(Column(key, text=rounded) for key in ("initial", "peak", "final"))]
-    return Table("state_summary", "States", [*columns, Column("unit", shown=any(row[-1] for row in rows))], rows)
+    columns.append(Column("unit", shown=any(row[-1] for row in rows)))
+    note = f"A peak is the mean over the draws. The others are {AT_OWN_VALUES}." if solution.uncertainty else ""
+    return Table("state_summary", "States", columns, rows, note)

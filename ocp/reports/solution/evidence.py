@@ -11,7 +11,7 @@ from ocp.errors import InputError
 from ocp.model.slips import slips
 from ocp.reports.digits import listed, shown
 from ocp.reports.document import Block, Column, Table, Text
-from ocp.reports.words.amounts import rounded
+from ocp.reports.words.amounts import percent, rounded
 from ocp.reports.words.names import described, entry_of, policy_label
 from ocp.simulation.quantities import derived_columns, trajectory
 from ocp.solving.solution import Solution
@@ -38,8 +38,9 @@ def broken(solution: Solution) -> list[str]:
 
 
 def own_notes(solution: Solution) -> list[str]:
-    """Without those on the model, which open the report."""
-    return [note for note in solution.notes if note not in slips(solution.model)]
+    """Without those on the model and the draws, which open the report."""
+    opening = [*slips(solution.model), *(solution.uncertainty.sample.notes if solution.uncertainty else ())]
+    return [note for note in solution.notes if note not in opening]
 
 
 def notes(solutions: Sequence[Solution]) -> list[Block]:
@@ -81,6 +82,7 @@ def constraints_table(solutions: Sequence[Solution]) -> list[Block]:
             *(status.value, status.limit, status.time),
             "BROKEN" if not status.satisfied else "binds" if status.active else "slack",
             status.shadow_price,
+            *([s.uncertainty.kept[name], s.model.constraints[name].confidence] if s.uncertainty else []),
         ]
         for s in solutions
         for name, status in s.constraints.items()
@@ -96,6 +98,10 @@ def constraints_table(solutions: Sequence[Solution]) -> list[Block]:
         Column("shadow_price", "shadow price", text=rounded),
     ]
     note = "A shadow price is the change in the optimal cost per unit added to the limit."
+    if any(solution.uncertainty for solution in solutions):
+        columns += [Column("kept", "holds in", text=percent), Column("confidence", "must hold in", text=percent)]
+        note += " The value is that in the hardest of the draws in which the constraint must hold."
+    note += " What lies in the past does not count against a cap." * any(solution.after for solution in solutions)
     return [Table("constraints", "Constraints", columns, rows, note)] if rows else []
 
 

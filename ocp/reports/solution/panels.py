@@ -27,13 +27,17 @@ STILL = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """One course, with how to draw it. `controls` are those to draw; `end_cost` is its final and peak cost."""
+    """One course, with how to draw it. `controls` are those to draw; `end_cost` is its final and peak cost.
+
+    Up to the time `past` its controls were given.
+    """
 
     label: str
     course: Course
     style: dict[str, Any]
     controls: Sequence[str]
     end_cost: float = 0.0
+    past: float = 0.0
 
 
 Values = Callable[[Curve], Array | None]
@@ -69,18 +73,34 @@ class Panel:
         """Gives the curves that it drew."""
         drawn = {curve: values for curve in curves if (values := self.values(curve)) is not None}
         style.plot_apart(axes, [(c.course.times, values) for c, values in drawn.items()], [c.style for c in drawn])
+        if self.frame and drawn:
+            span = self.frame[1] - self.frame[0]
+            if 0 < span < 1e3 and not 1e-4 * span < np.ptp(np.concatenate(list(drawn.values()))) < 0.1 * span:
+                axes.set_ylim(self.frame[0] - 0.04 * span, self.frame[1] + 0.04 * span)
+        self.finish(axes, curves)
+        return list(drawn)
+
+    def finish(self, axes: Axes, curves: Sequence[Curve]) -> None:
+        """Add the heading and the limit, and shade the time that has passed."""
         longest = max(curves, key=lambda curve: curve.course.times[-1])
         if self.limit and (limit := self.limit(longest)) is not None:
             times = longest.course.times
             axes.plot(times, limit, color="black", linewidth=0.8, zorder=1.5)
             text = style.label(self.limit_label, 20, 1)
             axes.annotate(text, (times[-1], limit[-1]), (0, 2), textcoords="offset points", ha="right", fontsize=8)
-        if self.frame and drawn:
-            span = self.frame[1] - self.frame[0]
-            if 0 < span < 1e3 and not 1e-4 * span < np.ptp(np.concatenate(list(drawn.values()))) < 0.1 * span:
-                axes.set_ylim(self.frame[0] - 0.04 * span, self.frame[1] + 0.04 * span)
+        if longest.past:
+            axes.axvspan(0, longest.past, color="#F0F0F0", zorder=0)
+            axes.text(
+                longest.past / 2,
+                0.98,
+                "past",
+                transform=axes.get_xaxis_transform(),
+                ha="center",
+                va="top",
+                size=8,
+                color=style.NEUTRAL,
+            )
         style.head(axes, self.title, self.unit)
-        return list(drawn)
 
 
 def state_panel(model: Model, name: str) -> Panel:

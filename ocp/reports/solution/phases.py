@@ -14,8 +14,9 @@ from ocp.model.schedule import Schedule
 from ocp.reports.digits import listed, shown
 from ocp.reports.document import Cell, Column, Table
 from ocp.reports.words import amounts, names
-from ocp.simulation.replay import replay
+from ocp.reports.words.draws import in_draws
 from ocp.solving.solution import Solution
+from ocp.studies.planning.totals import under_the_same
 
 # A plan with this few steps is listed as it is. Any other is summed up in at most this many phases.
 MOST_PHASES = 10
@@ -88,9 +89,9 @@ def plan_table(
     """As a file it is a schedule too, to be read as steps. If `checked`, a note says what following it would cost."""
     model, course = solution.model, solution.course
     assert course is not None
-    edges, levels, is_exact = phases(model, course.schedule, controls)
+    edges, levels, is_exact = _phases_of(solution, course.schedule, controls)
     is_wide = len(controls) > MOST_COLUMNS
-    own = {key: key + "_" * (key in model.controls) for key in ("until", "dates", "measures")}
+    own = {key: key + "_" * (key in model.controls) for key in ("until", "dates", "measures", "done")}
     starts, ends = edges[:-1].tolist(), edges[1:].tolist()
     time = partial(names.time_number, model)
     unit = f" ({model.time_unit})" if model.time_unit else ""
@@ -108,9 +109,22 @@ def plan_table(
     if is_wide:
         columns.append(Column(own["measures"], "measures"))
         cells.append([_measures(model, phase) for phase in levels.T])
+    if solution.after:
+        columns.append(Column(own["done"], "already done"))
+        cells.append([end <= solution.past for end in ends])
     note = "" if is_exact else "Each level is the mean over its phase, and trajectory.csv has the exact plan."
     note += _how_close(solution, Schedule.from_pieces(edges, levels, levels)) if checked and not is_exact else ""
     return Table("plan", title, columns, [list(row) for row in zip(*cells, strict=True)], note)
+
+
+def _phases_of(solution: Solution, schedule: Schedule, controls: Sequence[str]) -> tuple[Array, Array, bool]:
+    """No phase runs on from the past into the plan."""
+    model, past = solution.model, solution.past
+    if not past:
+        return phases(model, schedule, controls)
+    before, after = phases(model, schedule.until(past), controls), phases(model, schedule.after(past), controls)
+    edges = np.concatenate([before[0], past + after[0][1:-1], [schedule.end]])
+    return edges, np.hstack([before[1], after[1]]), before[2] and after[2]
 
 
 def _level(control: Control, level: float) -> str:
@@ -133,10 +147,10 @@ def _measures(model: Model, levels: Array) -> str:
 def _how_close(solution: Solution, listed_plan: Schedule) -> str:
     model = solution.model
     try:
-        played = replay(model, listed_plan)
+        played = under_the_same(solution, listed_plan)
     except SolveError:
         return ""
-    extra = played.cost - (solution.cost or 0.0)
+    extra = (played.cost or 0.0) - (solution.cost or 0.0)
     note = f" Followed as listed, the total cost is {amounts.money(model, abs(extra), 2)} "
     note += "higher" if extra >= 0 else "lower"
     missed = [
@@ -146,8 +160,8 @@ def _how_close(solution: Solution, listed_plan: Schedule) -> str:
         if not status.satisfied
         for digits in [amounts.digits_to_tell_apart([status.value, status.limit])]
     ]
-    return (
-        f"{note}, and {listed(missed, 3)}."
-        if missed
-        else f"{note}{', and every limit holds' * bool(model.constraints)}."
-    )
+    holds = ", and every limit holds" + " as often as it must" * bool(played.uncertainty)
+    if spread := played.uncertainty:
+        shares = {name: spread.kept[name] for name, status in played.constraints.items() if not status.satisfied}
+        missed = [f"the limit on {names.limit_words(model, n)} holds in {in_draws(kept)}" for n, kept in shares.items()]
+    return f"{note}, and {listed(missed, 3)}." if missed else f"{note}{holds * bool(model.constraints)}."

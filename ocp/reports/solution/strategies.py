@@ -16,8 +16,14 @@ def alternatives_sentence(solution: Solution) -> list[Text]:
     if not solution.alternatives or solution.cost is None:
         return []
     model, other = solution.model, solution.alternatives[0]
-    plan = actions(model, other.course.schedule, evidence.used_controls(solution))
-    return [Text(f"for {money(model, other.cost - solution.cost, 2)} more, {plan}.", lead="The next best strategy")]
+    plan = actions(model, other.course.schedule, evidence.used_controls(solution), solution.past)
+    more = other.cost - solution.cost
+    return [
+        Text(
+            f"for {money(model, abs(more), 2)} {'more' if more >= 0 else 'less'}, {plan}.",
+            lead="The next best strategy",
+        )
+    ]
 
 
 def alternatives(solution: Solution) -> list[Block]:
@@ -27,7 +33,10 @@ def alternatives(solution: Solution) -> list[Block]:
     model, controls = solution.model, evidence.used_controls(solution)
     names = [f"alternative {number}" for number in range(1, len(solution.alternatives) + 1)]
     plans: dict[str, Any] = dict(zip(["best", *names], [solution, *solution.alternatives], strict=True))
-    rows = [[n, p.cost, p.burden, p.spending, actions(model, p.course.schedule, controls)] for n, p in plans.items()]
+    rows = [
+        [n, p.cost, p.burden, p.spending, actions(model, p.course.schedule, controls, solution.past)]
+        for n, p in plans.items()
+    ]
     digits, columns = digits_to_tell_apart(plan.cost for plan in plans.values()), [Column("strategy")]
     for key in ("cost", "burden", "spending"):
         text = money_column(model, [getattr(plan, key) for plan in plans.values()], digits if key == "cost" else 3)

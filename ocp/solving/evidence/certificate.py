@@ -113,6 +113,8 @@ def _pooled_gain(optimum: Optimum) -> float:
     edges, schedule = extremal.edges, extremal.schedule
     levels = layout(problem, edges)
     gradients = np.nan_to_num(_weighted_gradients(optimum, problem.form.controls), posinf=0, neginf=0)
+    at_end = (edges[-1], extremal.states[:, -1, -1], extremal.controls[:, -1, -1], (), extremal.multipliers)
+    gradients[:, -1, -1] += problem.evaluate(slopes(problem.form.endpoint, problem.form.controls), *at_end)
     gain = 0.0
     for j in pooled:
         index = np.concatenate([levels.first[j], levels.last[j]])

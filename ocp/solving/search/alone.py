@@ -11,8 +11,10 @@ from ocp.solving.search.explore import Search
 from ocp.solving.unbounded import with_first_box
 
 
-def searched_plan(model: Model, policy: str, seconds: float) -> Schedule | None:
-    """None if the search finds no plan that keeps the constraints."""
+def searched_plan(
+    model: Model, policy: str, seconds: float, start: Schedule | None = None, local: bool = False
+) -> Schedule | None:
+    """None if the search finds no plan that keeps the constraints. If `local`, it descends from `start` alone."""
     problem = formulate(model, model.policy(policy))
     try:
         with clock.limit(seconds):
@@ -20,7 +22,10 @@ def searched_plan(model: Model, policy: str, seconds: float) -> Schedule | None:
             if not problem.free:
                 return with_formulas(model, problem.policy, Schedule.constant(problem.low, problem.latest))
             search = Search(problem, survey(problem))
-            search.explore()
+            if start and local:
+                search.descend_from(start)
+            else:
+                search.explore(given=start)
             plans = [plan for plan in search.plans(1) if plan.feasible]
     except (SolveError, clock.OutOfTime):
         return None

@@ -12,7 +12,7 @@ from ocp.formulas.numeric import Array
 from ocp.solving.search.shooting import Shooting
 
 # SLSQP is dense. Beyond these sizes, limits are held by the method of multipliers, which needs only gradients.
-DENSE_VARIABLES, DENSE_STATES = 130, 40
+DENSE_VARIABLES, DENSE_STATES = 130, 130
 # A plan keeps its limits on the grid if it passes none by more than this share.
 KEPT = 1e-3
 SETTLED = 3e-7

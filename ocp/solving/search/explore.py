@@ -90,6 +90,9 @@ class Search:
                 break
         _log.debug("search: %d starts, costs %s", self.starts, [(f"{o.cost:.6g}", o.feasible) for o in self.optima])
 
+    def descend_from(self, schedule: Schedule) -> None:
+        self._from_plans([self.grid.plan_of(schedule)])
+
     def plans(self, count: int) -> list[RoughPlan]:
         """The best optima under which the model can be simulated."""
         plans = list(islice(filter(None, map(self._rough, self.optima)), count))

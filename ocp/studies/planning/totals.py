@@ -5,7 +5,6 @@ from dataclasses import replace
 from ocp.model.draws import OWN_VALUES
 from ocp.model.model import Model
 from ocp.model.schedule import Schedule
-from ocp.simulation.aftermath import then_off
 from ocp.simulation.draws.replays import replay_draws
 from ocp.simulation.draws.uncertainty import Uncertainty
 from ocp.simulation.replay import replay
@@ -36,11 +35,8 @@ def totals(model: Model, policy: str, schedule: Schedule, given: Circumstances) 
     )  # fmt: skip
 
 
-def doing_nothing(solution: Solution) -> Solution:
-    """The same model, horizon, draws and past, with every control off from then on."""
-    model, course, after = solution.model, solution.course, solution.after
-    assert course is not None
-    schedule = then_off(model, course.schedule, after.time if after else 0.0, course.times[-1])
+def under_the_same(solution: Solution, schedule: Schedule, policy: str = "schedule") -> Solution:
+    """Another schedule with the same past, in the same draws as this solution."""
     draws = solution.uncertainty.sample if solution.uncertainty else None
-    past = schedule.until(after.time) if after else None
-    return totals(model, "none", schedule, Circumstances(draws, None, past, after))
+    past = schedule.until(solution.past) if solution.after else None
+    return totals(solution.model, policy, schedule, Circumstances(draws, None, past, solution.after))

@@ -17,6 +17,7 @@ from ocp.studies.uncertainty.stack import eased
 
 # So many plans are tried for the largest share of the draws.
 TRIES = 4
+HALVINGS = 4
 SECONDS = 60.0
 
 
@@ -26,6 +27,27 @@ class Trial:
 
     schedule: Schedule
     replays: Replays
+
+
+def just_enough(model: Model, draws: Draws, uncertain: Iterable[str], weak: Trial, strong: Trial) -> Trial:
+    """The blend of two plans that just keeps the constraints often enough, or else the weak one.
+
+    How hard a draw is shows best under such a plan. Under a weak one, a draw that is easily mended may look the worst.
+    """
+
+    def is_enough(trial: Trial) -> bool:
+        return all(trial.replays.limits[name].status(model.constraints[name]).satisfied for name in uncertain)
+
+    if not is_enough(strong):
+        return weak
+    for _ in range(HALVINGS):
+        edges = np.unique(weak.schedule.times)
+        first = (weak.schedule.at(edges[:-1]) + strong.schedule.at(edges[:-1])) / 2
+        last = (weak.schedule.at(edges[1:], before=True) + strong.schedule.at(edges[1:], before=True)) / 2
+        schedule = Schedule.from_pieces(edges, first, last)
+        blend = Trial(schedule, replay_draws(model, schedule, draws))
+        weak, strong = (weak, blend) if is_enough(blend) else (blend, strong)
+    return strong
 
 
 def best_effort(model: Model, policy: Policy, draws: Draws, guards: Guards, seen: Iterable[Trial]) -> Trial | None:

@@ -14,34 +14,52 @@ from ocp.model.model import Model
 from ocp.simulation.draws.replays import LimitInDraws, Replays, needed
 from ocp.simulation.replay import FEASIBILITY
 
-# A constraint may hold in this share of the draws more than it must.
+# A constraint may hold in this share of the draws more than it must. The aim is half of that, so that a draw or two
+# that a finer plan breaks cost no further solve.
 SLACK = 0.005
 # A plan that shields one draw may leave an earlier or later epidemic bare. So one draw is added for each of these
 # parts of the time over which the constraint is tight.
 PARTS = 6
+# So few draws can all be given to the solver.
+FEW = 32
 # A draw is no longer of concern once it has this share of the limit to spare.
 CLEAR = 0.1
+# Draws that are broken by less than this share of the limit are not added, since there may be hundreds like them. The
+# hard draws get that much of a margin instead, and this much more for the difference between a draft and a solve.
+MOST_MARGIN, SPARE = 4e-3, 3e-4
 
 
 class Guards:
-    """`required[name]` marks the draws in which a constraint must hold. `hard` are those that the solver is told of."""
+    """`required[name]` marks the draws in which a constraint must hold. `hard` are those that the solver is told of.
+
+    There it must keep each constraint with its `margins` to spare, which are shares of the limit's size.
+    """
 
     def __init__(self, model: Model, uncertain: Iterable[str], replays: Replays) -> None:
         self._constraints = {name: model.constraints[name] for name in uncertain}
         self.required: dict[str, Array] = {}
         self.hard: list[int] = []
+        self.margins = dict.fromkeys(self._constraints, 0.0)
         self.choose_anew(replays)
+        if len(replays.cost) <= FEW:
+            self.hard = list(range(len(replays.cost)))
 
     def imposed(self, indices: Iterable[int]) -> dict[str, list[int]]:
-        """For each constraint, the places among these draws where it must hold."""
+        """For each constraint, the places among these draws where the solver must keep it."""
         indices = list(indices)
-        return {name: np.flatnonzero(required[indices]).tolist() for name, required in self.required.items()}
+        is_hard = np.isin(indices, self.hard)
+        return {name: np.flatnonzero(is_hard & required[indices]).tolist() for name, required in self.required.items()}
 
-    def are_kept(self, replays: Replays, indices: Iterable[int]) -> bool:
-        """Whether a plan keeps every constraint that the solver would get for these draws."""
-        indices = list(indices)
+    def worst_excess(self, replays: Replays, name: str) -> float:
+        """The largest over the limit that the solver gets, in the draws where it must keep that."""
+        excess = replays.limits[name].excess[self.hard][self.required[name][self.hard]]
+        return float(excess.max(initial=-np.inf)) + self.margins[name]
+
+    def are_kept(self, replays: Replays) -> bool:
+        """Whether a plan keeps every constraint that the solver gets."""
         return all(
-            (limit.holds | ~self.required.get(name, np.True_))[indices].all() for name, limit in replays.limits.items()
+            (limit.holds | ~self.required.get(name, np.True_))[self.hard].all()
+            for name, limit in replays.limits.items()
         )
 
     def are_short(self, replays: Replays) -> list[str]:
@@ -53,28 +71,32 @@ class Guards:
         for name, constraint in self._constraints.items():
             limit = replays.limits[name]
             spare = limit.holds.sum() - needed(constraint, len(limit.holds))
-            if spare > SLACK * len(limit.holds) and limit.excess[self.required[name]].max() > -10 * FEASIBILITY:
+            if spare > SLACK * len(limit.holds) and self.worst_excess(replays, name) > -10 * FEASIBILITY:
                 return True
         return False
 
-    def add_broken(self, replays: Replays) -> bool:
-        """Whether there was any to add."""
-        before = len(self.hard)
+    def tighten(self, replays: Replays) -> None:
+        """For each constraint that is broken where it is required: more hard draws, or else a margin."""
         for name, required in self.required.items():
             limit = replays.limits[name]
-            if not limit.holds[required].all():
-                self._add(hardest(limit, required))
-        return len(self.hard) > before
+            if limit.holds[required].all():
+                continue
+            missed, before = float(limit.excess[required].max()), len(self.hard)
+            if self.margins[name] + missed > MOST_MARGIN or len(required) <= FEW:
+                self._add(hardest(limit, required & ~limit.holds))
+            if len(self.hard) == before:
+                self.margins[name] += missed + SPARE
 
     def choose_anew(self, replays: Replays, counts: Mapping[str, int] | None = None) -> None:
         """Require each constraint in the draws where this plan keeps it best: as many as it needs, or `counts`."""
         near = np.zeros(len(replays.cost), dtype=bool)
         for name, constraint in self._constraints.items():
             excess = replays.limits[name].excess
-            count = counts[name] if counts else needed(constraint, len(excess))
+            count = counts[name] if counts else needed(constraint, len(excess)) + int(SLACK / 2 * len(excess))
             self.required[name] = np.isin(np.arange(len(excess)), np.argsort(excess, kind="stable")[:count])
             near |= self.required[name] & (excess > -CLEAR)
         self.hard = [index for index in self.hard if near[index]]
+        self.margins = dict.fromkeys(self._constraints, 0.0)
         for name, required in self.required.items():
             self._add(hardest(replays.limits[name], required))
 

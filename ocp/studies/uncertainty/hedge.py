@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from dataclasses import asdict, dataclass, replace
+from enum import IntEnum
 
 import numpy as np
 
@@ -15,29 +16,36 @@ from ocp.model.parts import Policy
 from ocp.model.schedule import Schedule
 from ocp.optimality.problem import formulate
 from ocp.optimality.start import level
-from ocp.simulation.draws.replays import replay_draws
+from ocp.simulation.draws.replays import Replays, replay_draws
 from ocp.simulation.policies import with_formulas
 from ocp.solving import solve as solving
 from ocp.solving.options import Options
+from ocp.solving.search.alone import searched_plan
 from ocp.solving.solution import WIDER_AGREEMENT, Solution
 from ocp.studies.uncertainty import scenarios
-from ocp.studies.uncertainty.effort import Trial, best_effort, shortfalls, widest_reach
-from ocp.studies.uncertainty.guards import Guards
-from ocp.studies.uncertainty.stack import Stack, stacked, uncertain_constraints
+from ocp.studies.uncertainty.effort import Trial, best_effort, just_enough, shortfalls, widest_reach
+from ocp.studies.uncertainty.guards import FEW, Guards
+from ocp.studies.uncertainty.stack import Stack, has_uncertain_cost, stacked, uncertain_constraints
 
 _log = logging.getLogger("ocp")
 
-# With this many draws or fewer, all are scenarios. Otherwise their count doubles from the first of these to the last.
-ALL_SCENARIOS, FIRST_SCENARIOS, MOST_SCENARIOS = 32, 16, 128
+# Few draws are all scenarios. Otherwise the count of scenarios doubles from the first of these to the second.
+FIRST_SCENARIOS, MOST_SCENARIOS = 16, 128
 # The scenarios stand for the draws if their mean cost is right to this share, or to this share of its spread.
 SAME_MEAN, SAME_BESIDE_SPREAD = 2e-3, 1e-2
 # Slack is taken out of the constraints only in the first of these many rounds, and broken draws are added in all.
-EASING_ROUNDS, ROUNDS = 14, 24
+EASING_ROUNDS, ROUNDS = 24, 40
 # The search's coarse plan may miss a limit by this share, which the solver's finer one could still keep.
 NEARLY_KEPT = 0.01
 # Under a time limit, the last solve gets at least this share of it.
 LAST_SOLVE_TIME = 0.4
 BEATEN = "This plan is the best for its scenarios, but another that was tried costs a little less over all the draws."
+
+
+class Effort(IntEnum):
+    """A round's plan is a draft on the search's grid, from the plan before or from many, or else a whole solve."""
+
+    DESCENT, SEARCH, SOLVE = range(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,38 +82,72 @@ class _Rounds:
             raise SolveError("No plan was found under which the model can be simulated in every draw.")
         self.latest = min(self._known or self._seen, key=self._rank)
         self._features = scenarios.features(model, draws)
-        self._choose_scenarios(count or (len(draws) if len(draws) <= ALL_SCENARIOS else FIRST_SCENARIOS))
+        if len(draws) > FEW and uncertain and not self.latest.replays.keeps_limits(model):
+            self.latest = just_enough(model, draws, uncertain, self.latest, self._seen[-1])
+            self._seen.append(self.latest)
         self.guards = Guards(model, uncertain, self.latest.replays)
+        if len(draws) <= FEW:
+            self._choose_scenarios(count or len(draws))
+        else:
+            self._choose_scenarios(count or (FIRST_SCENARIOS if has_uncertain_cost(model, draws) else 1))
 
     def run(self, options: Options, method: str) -> Hedge:
-        """Until nothing more is to be added, each solve is a draft: from the plan before, with no search or sweep."""
+        """The effort rises by a step whenever a round shows nothing to change."""
         deadline = time.monotonic() + (options.time_limit or np.inf)
-        everywhere = all(required.all() for required in self.guards.required.values())
-        is_last = method == "sweep" or (len(self.indices) == len(self.draws) and everywhere)
+        reserve = LAST_SOLVE_TIME * (options.time_limit or 0.0)
+        is_wide = bool(self.guards.required) and not options.local
+        is_complete = len(self.indices) == len(self.draws) and all(map(np.all, self.guards.required.values()))
+        effort = Effort.SOLVE if is_complete else Effort.SEARCH if is_wide else Effort.DESCENT
         for number in range(ROUNDS):
             if failure := self._out_of_reach():
                 return Hedge(failure)
-            left = max(deadline - time.monotonic(), 0.1) if options.time_limit else None
-            must_end = number == ROUNDS - 1 or bool(left and left < 1.5 * LAST_SOLVE_TIME * (options.time_limit or 0))
-            is_last = is_last or must_end
-            settings = replace(options, time_limit=left)
-            if not is_last:
-                allowed = left and left - LAST_SOLVE_TIME * (options.time_limit or 0)
-                settings = replace(options, verify=False, local=True, starts=1, time_limit=allowed)
-            found = self._solved(settings, method)
-            if found.stack is None or found.solution.course is None:
-                if is_last:
-                    return found
-                is_last = True
+            before, stack, left = self.latest, self._stack(), max(deadline - time.monotonic(), 0.1)
+            must_end = number == ROUNDS - 1 or left < 1.5 * reserve
+            if effort < Effort.SOLVE and not must_end:
+                drafted = self._draft(stack, min(left - reserve, options.seconds_for(stack.model)), effort)
+                if drafted and self._improve(before, drafted, may_ease=number < EASING_ROUNDS):
+                    effort = Effort.DESCENT
+                else:
+                    effort = Effort.SEARCH if effort == Effort.DESCENT and is_wide else Effort.SOLVE
                 continue
-            before, self.latest = self.latest, self._tried(found.stack.own_controls(found.solution.course.schedule))
-            self._seen.append(self.latest)
-            doubts = self._doubts()
-            changed = not must_end and self._improve(before, bool(doubts), may_ease=number < EASING_ROUNDS)
-            if is_last and not changed:
-                return self._concluded(found, doubts)
-            is_last = not changed or method == "sweep"
+            settings = asdict(replace(options, time_limit=options.time_limit and left))
+            solution = solving.attempt(
+                stack.model, self.policy.name, method=method, start=self._start(stack), **settings
+            )
+            found = Hedge(solution, stack, len(self.indices))
+            if solution.course is None:
+                return found
+            self._adopt(stack, solution.course.schedule)
+            if must_end or not self._improve(before, self.latest.replays, may_ease=number < EASING_ROUNDS):
+                return self._concluded(found)
+            effort = Effort.DESCENT
         raise SolveError(f"The plan did not settle in {ROUNDS} rounds of adding draws.")
+
+    def _draft(self, stack: Stack, seconds: float, effort: Effort) -> Replays | None:
+        """A coarse plan's replays, less the error by which it misses its limits in the draws that it was made for."""
+        plan = searched_plan(stack.model, self.policy.name, seconds, self._start(stack), local=effort == Effort.DESCENT)
+        if plan is None:
+            return None
+        self._adopt(stack, plan)
+        limits = dict(self.latest.replays.limits)
+        for name in self.guards.required:
+            if (error := self.guards.worst_excess(self.latest.replays, name)) > -NEARLY_KEPT:
+                limits[name] = replace(limits[name], excess=limits[name].excess - error)
+        corrected = replace(self.latest.replays, limits=limits)
+        self._seen.append(replace(self.latest, replays=corrected))
+        return corrected
+
+    def _adopt(self, stack: Stack, schedule: Schedule) -> None:
+        self.latest = self._tried(stack.own_controls(schedule))
+        replays = self.latest.replays
+        shares = {name: limit.share for name, limit in replays.limits.items()}
+        _log.debug(
+            "%d scenarios, %d hard draws: mean cost %.7g, kept %s",
+            len(self.indices),
+            len(self.guards.hard),
+            replays.cost.mean(),
+            shares,
+        )
 
     def _tried(self, schedule: Schedule) -> Trial:
         return Trial(schedule, replay_draws(self.model, schedule, self.draws))
@@ -132,34 +174,29 @@ class _Rounds:
     def _in_stack(self) -> list[int]:
         return list(dict.fromkeys([*self.indices.tolist(), *self.guards.hard]))
 
-    def _solved(self, options: Options, method: str) -> Hedge:
+    def _stack(self) -> Stack:
         chosen = self._in_stack
         peaks = np.array([trial.replays.totals["peak"] for trial in (*self._probes, *self._seen)])
         margin = float(np.abs(peaks).max()) or 1.0
-        imposed = self.guards.imposed(chosen)
         possible = (float(peaks.min()) - margin, float(peaks.max()) + margin)
-        stack = stacked(self.model, self.policy, self.draws.take(chosen), self.weights, imposed, possible)
-        start = stack.start(self.latest.schedule, self.latest.replays.totals["peak"][chosen])
-        solution = solving.attempt(stack.model, self.policy.name, method=method, start=start, **asdict(options))
-        _log.debug(
-            "%d scenarios, %d draws in all: %s %s", len(self.indices), len(chosen), solution.verdict, solution.cost
-        )
-        return Hedge(solution, stack, len(self.indices))
+        limits = self.latest.replays.limits
+        margins = {name: share * float(np.median(limits[name].size)) for name, share in self.guards.margins.items()}
+        imposed = self.guards.imposed(chosen)
+        return stacked(self.model, self.policy, self.draws.take(chosen), self.weights, imposed, margins, possible)
+
+    def _start(self, stack: Stack) -> Schedule:
+        return stack.start(self.latest.schedule, self.latest.replays.totals["peak"][self._in_stack])
 
     def _out_of_reach(self) -> Solution | None:
-        """Before the solver is given these draws, some plan must be known to keep the constraints in them."""
+        """Before the solver is given the hard draws, some plan must be known to keep the constraints in them."""
         model, guards = self.model, self.guards
-        if not guards.required or any(guards.are_kept(trial.replays, self._in_stack) for trial in self._seen):
+        if not guards.required or any(guards.are_kept(trial.replays) for trial in self._seen):
             return None
         effort = best_effort(model, self.policy, self.draws, guards, self._seen)
         if effort is None:
             return None
         self._seen.append(effort)
-        misses = [
-            effort.replays.limits[name].excess[self._in_stack][at]
-            for name, at in guards.imposed(self._in_stack).items()
-        ]
-        if np.concatenate(misses).max(initial=0) <= NEARLY_KEPT:
+        if max(guards.worst_excess(effort.replays, name) for name in guards.required) <= NEARLY_KEPT:
             return None
         trials = widest_reach(model, self.policy, self.draws, guards, effort)
         self._seen += trials[1:]
@@ -190,20 +227,22 @@ class _Rounds:
         mean = float(self.latest.replays.cost.mean())
         return any(self._rank(trial) < (False, mean - WIDER_AGREEMENT * abs(mean)) for trial in self._known)
 
-    def _improve(self, before: Trial, in_doubt: bool, may_ease: bool) -> bool:
-        """Change the draws that the solver gets, if the latest plan shows a need to. Says whether it did."""
-        replays, guards = self.latest.replays, self.guards
+    def _improve(self, before: Trial, replays: Replays, may_ease: bool) -> bool:
+        """Change the draws that the solver gets, if the latest plan's `replays` call for it. Says whether it did."""
+        guards = self.guards
         if guards.are_short(replays):
-            return guards.add_broken(replays)
+            guards.tighten(replays)
+            return True
         if may_ease and guards.have_slack(replays) and not _same_cost(before, self.latest):
             guards.choose_anew(replays)
             return True
-        if in_doubt and not self._is_count_fixed and len(self.indices) < min(MOST_SCENARIOS, len(self.draws)):
+        if self._doubts() and not self._is_count_fixed and len(self.indices) < min(MOST_SCENARIOS, len(self.draws)):
             self._choose_scenarios(2 * len(self.indices))
             return True
         return False
 
-    def _concluded(self, found: Hedge, doubts: list[str]) -> Hedge:
+    def _concluded(self, found: Hedge) -> Hedge:
+        doubts = self._doubts()
         if short := self.guards.are_short(self.latest.replays):
             kept = self.latest.replays.limits[short[0]].share
             raise SolveError(

@@ -50,11 +50,21 @@ class Stack:
 
 def uncertain_constraints(model: Model, draws: Draws) -> list[str]:
     """Those that the draws can change. Any other, such as a budget on the controls alone, needs no copies."""
+    moved = _moved(model, draws)
+    return [name for name, c in model.constraints.items() if not moved.isdisjoint(names(c.left.expr, c.right.expr))]
+
+
+def has_uncertain_cost(model: Model, draws: Draws) -> bool:
+    return not _moved(model, draws).isdisjoint(names(*(formula.expr for formula in vars(model.cost).values())))
+
+
+def _moved(model: Model, draws: Draws) -> set[str]:
+    """The parameters and states that differ between the draws."""
     moved = {name for name, column in draws.values.items() if np.ptp(column) > 0}
     needs = {name: names(formula.expr) for name, formula in model.equations.items()}
     while more := {name for name, used in needs.items() if not used.isdisjoint(moved)} - moved:
         moved |= more
-    return [name for name, c in model.constraints.items() if not moved.isdisjoint(names(c.left.expr, c.right.expr))]
+    return moved
 
 
 def stacked(
@@ -63,10 +73,12 @@ def stacked(
     draws: Draws,
     weights: Array,
     imposed: Mapping[str, Sequence[int]],
-    peak_range: tuple[float, float] = (0.0, 0.0),
+    margins: Mapping[str, float],
+    peak_range: tuple[float, float],
 ) -> Stack:
     """The first draws have `weights` in the cost. A constraint in `imposed` holds only in the draws listed there.
 
+    Its limit is tightened by its entry in `margins`, in its own unit.
     A model has one peak, so with several scenarios each one's peak is a constant control, within `peak_range`.
     """
     copies, cost = _Copies(model, draws), model.cost
@@ -80,6 +92,13 @@ def stacked(
         for name, formula in {**cost.integrated, "final": cost.final}.items()
     }
     constraints, levels = copies.constraints(imposed), {}
+    for name, indices in imposed.items():
+        for copy in (copies.name(name, index) for index in indices):
+            right = constraints[copy].right
+            constraints[copy] = replace(
+                constraints[copy], right=rewritten(right, right.expr - symbol(f"#margin {name}"))
+            )
+    inwards = {f"#margin {name}": orientation(model.constraints[name]) * margins[name] for name in imposed}
     if len(weights) == 1:
         parts["peak"] = copies.of(cost.peak.expr, 0)
     elif cost.peak.expr is not ZERO:
@@ -89,7 +108,7 @@ def stacked(
             above = rewritten(cost.peak, copies.of(cost.peak.expr, index) - symbol(name))
             constraints[name] = Constraint(name, "always", above, "<=", rewritten(cost.peak, ZERO), scenario=index)
         parts["final"] += mean(list(map(symbol, levels)))
-    return copies.stack(policy, parts, constraints, levels, shares)
+    return copies.stack(policy, parts, constraints, levels, shares | inwards)
 
 
 def eased(

@@ -1,0 +1,1 @@
+"""What a report adds under draws."""
