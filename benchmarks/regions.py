@@ -1,44 +1,49 @@
-"""A large model: copies of dengue_information on a ring, with people travelling to both neighbours."""
+"""A large model, with invented values: an SIR in three ages and many regions, with travel between neighbours."""
 
-import json
-import re
+MODEL = """\
+title = "Vaccination by age and region"
+horizon = 150
+time_unit = "day"
 
-import ocp
+[groups]
+age = ["child", "adult", "old"]
+region = {count}
 
-TRAVELLERS = ("S", "A", "E", "I2", "R")
-TRAVEL_RATE = 0.01
-NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
+[parameters]
+beta = 0.03
+gamma = 0.2
+travel = 0.01
+"N[age]" = [20000, 60000, 20000]
+"C[age, age]" = [[9, 5, 1], [1.7, 8, 1], [1, 3, 3]]
+"harm[age]" = [0.5, 1, 5]
+"seeds[region]" = {seeds}
+
+[states]
+"S[age, region]" = "N[age]*(1 - seeds[region])"
+"I[age, region]" = "N[age]*seeds[region]"
+"R[age, region]" = 0
+
+[controls]
+"v[region]" = [0, 0.02]
+
+[definitions]
+"force[age, region]" = "beta*sum(C[age, j]*I[j, region]/N[j] for j in age)"
+"arrivals[age, region]" = "travel*(I[age, region - 1] + I[age, region + 1] - 2*I[age, region])"
+"arrivals[age, 1]" = "travel*(I[age, 2] - I[age, 1])"
+"arrivals[age, {count}]" = "travel*(I[age, {before}] - I[age, {count}])"
+
+[equations]
+"S[age, region]" = "-(force[age, region] + v[region])*S[age, region]"
+"I[age, region]" = "force[age, region]*S[age, region] - gamma*I[age, region] + arrivals[age, region]"
+"R[age, region]" = "gamma*I[age, region] + v[region]*S[age, region]"
+
+[cost]
+burden = "sum(harm[j]*I[j, k] for j in age for k in region)"
+spending = "5e6*sum(v[k]^2 for k in region)"
+"""
 
 
 def regions(count: int) -> str:
-    """The model file's text. Each region has its own controls, and a different number of infected mosquitoes."""
-    model = ocp.load("dengue_information")
-    local = {*model.states, *model.controls, *model.definitions}
-
-    def there(text: str, k: int) -> str:
-        return NAME.sub(lambda name: f"{name[0]}_{k % count}" if name[0] in local else name[0], text)
-
-    def travel(name: str, k: int) -> str:
-        if name not in TRAVELLERS or count == 1:
-            return ""
-        return f" + {TRAVEL_RATE}*({there(name, k - 1)} + {there(name, k + 1)} - 2*{there(name, k)})"
-
-    def each(table, entry):
-        return {there(name, k): entry(name, value, k) for k in range(count) for name, value in table.items()}
-
-    def summed(formula):
-        return " + ".join(f"({there(formula.text, k)})" for k in range(count))
-
-    tables = {
-        "parameters": model.values,
-        "states": each(model.states, lambda name, s, k: s.value * (1 + k / count if name == "Iv" else 1)),
-        "controls": each(model.controls, lambda _, c, k: [c.low, c.high]),
-        "definitions": each(model.definitions, lambda _, f, k: there(f.text, k)),
-        "equations": each(model.equations, lambda name, f, k: there(f.text, k) + travel(name, k)),
-        "cost": {"burden": summed(model.cost.burden), "spending": summed(model.cost.spending)},
-        "outcomes": {"infections": summed(model.outcomes["infections"])},
-    }
-    lines = ["format = 1", f"horizon = {model.horizon.high}"]
-    for name, table in tables.items():
-        lines += [f"[{name}]", *(f"{key} = {json.dumps(value)}" for key, value in table.items())]
-    return "\n".join(lines) + "\n"
+    """The model file's text. Each region has its own control, and its own share of people infected at the start."""
+    seeds = [round(1e-4 * (1 + 7 * k % 10), 4) for k in range(count)]
+    return MODEL.format(count=count, before=count - 1, seeds=seeds)

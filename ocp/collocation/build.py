@@ -67,9 +67,10 @@ def _variables(form: Form, layout: Layout, exposure: Exposure | None) -> Any:
     m = ConcreteModel()
     m.real_time = bool(exposure and exposure.times)
     m.t = ContinuousSet(initialize=exposure.times if exposure and exposure.times else range(layout.count + 1))
+    Collocation_Discretization_Transformation().apply_to(m, nfe=layout.count, ncp=3, scheme="LAGRANGE-RADAU")
     m.x = Var(form.states, m.t)
     m.dx = DerivativeVar(m.x, wrt=m.t)
-    Collocation_Discretization_Transformation().apply_to(m, nfe=layout.count, ncp=3, scheme="LAGRANGE-RADAU")
+    _discretise(m, form.states)
     m.u = Var([(name, i) for name, last in zip(form.controls, layout.last, strict=True) for i in range(last[-1] + 1)])
     m.change = Var([(form.controls[j], k) for j in layout.switching for k in range(1, layout.last[j][-1] + 1)])
     m.above, m.below, m.corners = VarList(bounds=(0, None)), VarList(bounds=(0, None)), ConstraintList()
@@ -97,6 +98,26 @@ def _variables(form: Form, layout: Layout, exposure: Exposure | None) -> Any:
     m.cost_scale = Param(mutable=True, initialize=1.0)
     m.dual = Suffix(direction=Suffix.IMPORT_EXPORT)
     return m
+
+
+def _discretise(m: Any, states: Sequence[str]) -> None:
+    """The equations that Pyomo.DAE would add for dx, from its own coefficients.
+
+    Its way of writing them takes time in proportion to the square of the mesh, and longer than all the rest.
+    """
+    points, slopes = list(m.t), m.t.get_discretization_info()["adot"]
+    equations = {}
+    for name in states:
+        clock.check()
+        x = [m.x[name, t] for t in points]
+        for start in range(0, len(points) - 1, 3):
+            per_length = 1.0 / (points[start + 3] - points[start])
+            for stage in (1, 2, 3):
+                terms = [expr.MonomialTermExpression((slopes[j][stage] * per_length, x[start + j])) for j in range(4)]
+                t = points[start + stage]
+                equations[name, t] = expr.EqualityExpression((m.dx[name, t], expr.LinearExpression(terms)))
+    m.dx_disc_eq = Constraint(list(equations), rule=equations)
+    m.reclassify_component_type(m.dx, Var)
 
 
 def point(m: Any, form: Form, layout: Layout, k: int, stage: int) -> tuple[Any, list[Any], list[Any]]:

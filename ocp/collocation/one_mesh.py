@@ -48,6 +48,11 @@ NEAR = {
 ROOMY = {**NEAR, "mu_max": 1e-3}
 # From anywhere, with the program's defaults.
 COLD: dict[str, Any] = {}
+# With more states than this, nearly all of IPOPT's time goes into factorising. Nested dissection then keeps the fill
+# down, and so does leaving the pivots where they are, which a slightly regularised system allows (Vanderbei, 1995).
+MANY_STATES = 24
+DISSECTED = {"mumps_pivot_order": 5}
+UNPIVOTED = {"perturb_always_cd": "yes", "jacobian_regularization_value": 1e-6, "mumps_pivtol": 0.0, "max_iter": 60}
 
 
 class Collocator:
@@ -59,6 +64,7 @@ class Collocator:
     def __init__(self, problem: Problem, runs: Sequence[Start], cost_scale: CostScale, ipopt: str | None, near: bool):
         self._scales = scales_of(problem, runs)
         self._cost_scale, self._ipopt, self._near = cost_scale, ipopt, near
+        self._is_large = self._skips_pivoting = len(problem.initial) > MANY_STATES
 
     def __call__(self, problem: Problem, edges: Array, guess: Guess, size: float) -> Extremal:
         self._scales = self._scales.fitted(guess.states, size)
@@ -89,14 +95,25 @@ class Collocator:
         return self._within_true_floors(problem, edges, guess)
 
     def _solved(self, built: Transcription, problem: Problem, edges: Array, guess: Guess) -> Outcome:
-        for options in self._starts(problem, guess):
-            built.load(problem, edges, guess, self._scales)
-            program = built.program
-            clock.check()
-            outcome = program.solve({**options, **_time_allowed()}, self._ipopt, built.pyomo.dual)
-            _log.debug("IPOPT: %s after %d iterations", outcome.status, outcome.iterations)
+        for start in self._starts(problem, guess):
+            options = {**start, **(DISSECTED if self._is_large else {})}
+            if self._skips_pivoting:
+                outcome = self._run(built, problem, edges, guess, options | UNPIVOTED)
+                self._skips_pivoting = outcome.converged
+            if not self._skips_pivoting:
+                outcome = self._run(built, problem, edges, guess, options)
             if outcome.converged or clock.expired():
                 break
+        return outcome
+
+    def _run(
+        self, built: Transcription, problem: Problem, edges: Array, guess: Guess, options: Mapping[str, Any]
+    ) -> Outcome:
+        built.load(problem, edges, guess, self._scales)
+        program = built.program
+        clock.check()
+        outcome = program.solve({**options, **_time_allowed()}, self._ipopt, built.pyomo.dual)
+        _log.debug("IPOPT: %s after %d iterations", outcome.status, outcome.iterations)
         return outcome
 
     def _starts(self, problem: Problem, guess: Guess) -> list[Mapping[str, Any]]:

@@ -23,6 +23,8 @@ MOST_WORK = 250_000
 GAIN = 5.0
 # Roots and logarithms of a control have no slope on its bound.
 INSIDE = 1e-9
+# No variable is taken to have less curvature than this share of the largest.
+FLATTEST = 1e-4
 # What the optimiser is told about a plan under which the model blows up.
 DIVERGED = 1e3
 
@@ -133,10 +135,34 @@ def _finite(values: Array, otherwise: float = 0.0) -> Array:
     return values if np.isfinite(values).all() else np.nan_to_num(values, nan=otherwise, posinf=1e10, neginf=-1e10)
 
 
-def _lbfgsb(function: Callable[[Array], tuple[float, Array]], plan: Array, watch: Callable, iterations: int) -> Array:
-    options = {"maxiter": iterations, "maxfun": 2 * iterations, "ftol": GAIN * SETTLED, "gtol": 1e-9}
-    box = Bounds(INSIDE, 1 - INSIDE)
-    return minimize(function, plan, jac=True, method="L-BFGS-B", bounds=box, callback=watch, options=options).x
+def _lbfgsb(
+    function: Callable[[Array], tuple[float, Array]], plan: Array, bends: Array, watch: Callable, iterations: int
+) -> Array:
+    """L-BFGS-B, in variables that are scaled to about equal curvature.
+
+    A variable's curvature is taken as its `bends`, plus as much as would level its present slope within its range.
+    """
+    curvature = bends + np.abs(function(plan)[1])
+    scale = np.sqrt(np.maximum(curvature, FLATTEST * curvature.max())) if curvature.any() else np.ones(len(plan))
+
+    def scaled(variables: Array) -> tuple[float, Array]:
+        value, gradient = function(variables / scale)
+        return value, gradient / scale
+
+    found = minimize(
+        scaled,
+        plan * scale,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=Bounds(INSIDE * scale, (1 - INSIDE) * scale),
+        callback=lambda variables: watch(variables / scale),
+        options={"maxiter": iterations, "maxfun": 2 * iterations, "ftol": GAIN * SETTLED, "gtol": 1e-9},
+    )
+    return found.x / scale
+
+
+def _bends(shooting: Shooting, plan: Array, objective: Objective) -> Array:
+    return objective.slope(shooting.values(plan)[0]) * shooting.bends
 
 
 def _quasi_newton(shooting: Shooting, plan: Array, objective: Objective, watch: Callable, _margin: float) -> Array:
@@ -144,7 +170,7 @@ def _quasi_newton(shooting: Shooting, plan: Array, objective: Objective, watch: 
         cost, gradient = shooting.gradient(plan)
         return objective.value(cost), objective.slope(cost) * _finite(gradient)
 
-    return _lbfgsb(function, plan, watch, 2 * ITERATIONS)
+    return _lbfgsb(function, plan, _bends(shooting, plan, objective), watch, 2 * ITERATIONS)
 
 
 def _sequential_quadratic(
@@ -201,7 +227,7 @@ def _with_multipliers(shooting: Shooting, plan: Array, objective: Objective, wat
         return objective.value(cost) + (price @ price - multipliers @ multipliers) / (2 * penalty), _finite(gradient)
 
     for _ in range(8):
-        plan = _lbfgsb(function, plan, watch, ITERATIONS // 3)
+        plan = _lbfgsb(function, plan, _bends(shooting, plan, objective), watch, ITERATIONS // 3)
         following = prices(shooting.values(plan)[1])
         if np.abs(following - multipliers).max() / penalty <= KEPT / 2 or clock.expired():
             break

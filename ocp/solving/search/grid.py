@@ -8,9 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ocp.formulas.calculus import sparse_jacobian
 from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality.fixed_time import END, PEAK, FixedTime, fixed_time
+from ocp.optimality.hamiltonian import slopes
 from ocp.optimality.layout import breaks
 from ocp.optimality.problem import Problem
 from ocp.optimality.sizes import limit_sizes
@@ -54,6 +56,16 @@ class Grid:
 
     def rows(self, survey: Survey, period_of_step: Array) -> Rows:
         return rows_of(self.posed, limit_sizes(self.posed, survey.runs[0].samples), period_of_step)
+
+    def bends(self, survey: Survey) -> Array:
+        """For each variable, the curvature that the running cost alone has in it, with the controls in mid-range."""
+        posed, run, found = self.posed, survey.runs[0].samples, np.zeros(self.count)
+        rows, columns, entries = sparse_jacobian(slopes(posed.form.running, posed.form.controls), posed.form.controls)
+        values = posed.evaluate(entries, run.t, run.x, (posed.low + posed.high) / 2) @ run.weights
+        for j, column, value in zip(rows, columns, np.nan_to_num(values, posinf=0).clip(0), strict=True):
+            if j == column and j in posed.free:
+                found[self.index[j]] = value * (posed.high[j] - posed.low[j]) ** 2
+        return found * self.weights
 
     def profiles(self, plan: Array) -> Array:
         """The shares of the model's own free controls, as (control, period)."""

@@ -49,6 +49,7 @@ class Shooting:
         period = np.searchsorted(edges, self.times[:-1] + h / 2) - 1
         self.rows = grid.rows(survey, period)
         self.work = 0
+        self.bends = grid.bends(survey)
 
         self._plan = casadi.MX.sym("plan", grid.count)
         self._places = grid.index[:, period].clip(0)
@@ -60,7 +61,7 @@ class Shooting:
         stages = np.stack([self.times[:-1] + margin, self.times[:-1] + h / 2, self.times[1:] - margin])
         signals = problem.evaluate(built.signals, stages, problem.initial).transpose(1, 0, 2).reshape(-1, len(h))
         constants = problem.evaluate(built.constants, 0.0, problem.initial)
-        start = np.append(problem.initial, np.zeros(built.step.size1_in(0) - len(problem.initial)))
+        self._start = start = np.append(problem.initial, np.zeros(built.step.size1_in(0) - len(problem.initial)))
         self._path, along = built.step.mapaccum("run", len(h), {"base": 30})(start, u, h[None], signals, constants)
         self._step_inputs = (casadi.horzcat(start, self._path[:, :-1]), u, h[None], signals, constants)
         self._last_inputs = (self._path[:, -1], u[:, -1], signals[:, -1], constants)
@@ -74,12 +75,12 @@ class Shooting:
 
     def gradient(self, plan: Array, of_cost: float = 1.0, of_rows: Array | None = None) -> tuple[float, Array]:
         """The cost, and the gradient of the cost and the rows summed with these weights: one backward pass."""
-        weights = np.zeros(self._outputs.numel())
+        outputs, path = self._forward(plan)
+        weights = np.zeros(len(outputs))
         if of_rows is not None:
-            np.add.at(weights, self.rows.places, of_rows * self.rows.at(self._forward(plan)[0])[1])
+            np.add.at(weights, self.rows.places, of_rows * self.rows.at(outputs)[1])
         weights[self._cost_place] = of_cost
-        cost, gradient = self._backward(plan, weights)
-        return float(cost[0]), gradient
+        return float(outputs[self._cost_place]), self._backward(plan, path, weights)[0]
 
     def jacobian(self, plan: Array) -> Array:
         """That of the cost and then the rows. Each step's own Jacobian is small, so NumPy chains them."""
@@ -101,10 +102,20 @@ class Shooting:
         return self._quick([self._plan], [self._outputs, self._path], passes=1)
 
     @cached_property
-    def _backward(self) -> Callable[[Array, Array], list[Array]]:
-        weights = casadi.MX.sym("weights", self._outputs.numel())
-        gradient = casadi.jtimes(self._outputs, self._plan, weights, True)
-        return self._quick([self._plan, weights], [self._outputs[self._cost_place], gradient], passes=4)
+    def _backward(self) -> Callable[[Array, Array, Array], list[Array]]:
+        """Along the path that the forward pass has kept. CasADi's own reverse mode would compute it twice more."""
+        (of_step, of_finish), steps = self._built.adjoints, len(self.times) - 1
+        flat, weights = casadi.MX.sym("path", self._path.numel()), casadi.MX.sym("weights", self._outputs.numel())
+        path = casadi.reshape(flat, *self._path.shape)
+        _, *others, constants = self._step_inputs
+        at_end, by_last = of_finish(path[:, -1], *self._last_inputs[1:], weights[self._cost_place :])
+        along = casadi.reshape(weights[: self._cost_place], -1, steps) if self._cost_place else casadi.MX(0, steps)
+        inputs = [casadi.horzcat(self._start, path[:, :-1]), *others, along]
+        backwards = [casadi.MX(matrix)[:, ::-1] if matrix.shape[0] else matrix for matrix in inputs]
+        by_controls = of_step.mapaccum("back", steps, {"base": 30})(at_end, *backwards, constants)[1][:, ::-1]
+        by_controls[:, -1] += by_last
+        gradient = casadi.jtimes(casadi.vec(others[0]), self._plan, casadi.vec(by_controls), True)
+        return self._quick([self._plan, flat, weights], [gradient], passes=3)
 
     @cached_property
     def _linearised(self) -> Callable[[Array], list[Array]]:

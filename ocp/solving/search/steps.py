@@ -45,6 +45,26 @@ class Stepper:
         """`step` and `finish` as the dense Jacobians of all their outputs, by y and then u."""
         return _jacobian(self.step), _jacobian(self.finish)
 
+    @cached_property
+    def adjoints(self) -> tuple[Any, Any]:
+        """The slopes by y and by u of a weighted sum of the outputs of `step`, and of `finish`.
+
+        The first takes the weights of the next y, then y, u, h and the signals, the limits' weights and the constants.
+        The second takes the inputs of `finish` and then the weights.
+        """
+        *inputs, constants = self.step.sx_in()
+        weights = [casadi.SX.sym("weights", self.step.size1_out(index)) for index in range(2)]
+        slopes = _pulled_back(self.step, [*inputs, constants], weights)
+        of_step = casadi.Function("adjoint", [weights[0], *inputs, weights[1], constants], slopes, {"cse": True})
+        inputs, weights = self.finish.sx_in(), [casadi.SX.sym("weights", self.finish.size1_out(0))]
+        return of_step, casadi.Function("adjoint", [*inputs, *weights], _pulled_back(self.finish, inputs, weights))
+
+
+def _pulled_back(function: Any, inputs: list[Any], weights: list[Any]) -> list[Any]:
+    outputs, count = casadi.vertcat(*function.call(inputs)), inputs[0].numel()
+    slopes = casadi.densify(casadi.jtimes(outputs, casadi.vertcat(*inputs[:2]), casadi.vertcat(*weights), True))
+    return [slopes[:count], slopes[count:]]
+
 
 def _jacobian(function: Any) -> Any:
     inputs = function.sx_in()

@@ -14,8 +14,8 @@ from ocp.model.model import Model
 from ocp.simulation.draws.replays import LimitInDraws, Replays, needed
 from ocp.simulation.replay import FEASIBILITY
 
-# A constraint may hold in this share of the draws more than it must. The aim is half of that, so that a draw or two
-# that a finer plan breaks cost no further solve.
+# A constraint may hold in this share of the draws more than it must. The aim is a fifth of that, so that a draw
+# that a finer plan breaks costs no further solve.
 SLACK = 0.005
 # A plan that shields one draw may leave an earlier or later epidemic bare. So one draw is added for each of these
 # parts of the time over which the constraint is tight.
@@ -92,7 +92,7 @@ class Guards:
         near = np.zeros(len(replays.cost), dtype=bool)
         for name, constraint in self._constraints.items():
             excess = replays.limits[name].excess
-            count = counts[name] if counts else needed(constraint, len(excess)) + int(SLACK / 2 * len(excess))
+            count = counts[name] if counts else needed(constraint, len(excess)) + int(SLACK / 5 * len(excess))
             self.required[name] = np.isin(np.arange(len(excess)), np.argsort(excess, kind="stable")[:count])
             near |= self.required[name] & (excess > -CLEAR)
         self.hard = [index for index in self.hard if near[index]]
