@@ -41,7 +41,9 @@ def test_the_estimates_go_into_a_report_and_into_other_commands(fit, run):
     assert (found["points"], found["estimates"]["twice"]["identifiable"]) == (3, True)
     assert found["estimates"]["twice"]["value"] == pytest.approx(40, rel=1e-4)
     # The integral of a t from 0 to 2.
-    assert json.loads(run("simulate f.toml --params out/parameters.csv --json").stdout)["cost"] == pytest.approx(40, 1e-4)
+    assert json.loads(run("simulate f.toml --params out/parameters.csv --json").stdout)["cost"] == pytest.approx(
+        40, 1e-4
+    )
     band = pd.read_csv("out/predictions.csv")[["low", "high"]].to_numpy().tolist()
     assert band == [stats.poisson.ppf([0.025, 0.975], 20).tolist()] * 3
     assert "&lt;b&gt;arrivals&lt;/b&gt; &amp; 5% more" in Path("out/report.html").read_text(encoding="utf-8")
@@ -69,7 +71,10 @@ def test_draws_that_have_not_converged_cannot_be_taken_for_good_ones(fit, monkey
     [
         ({"counts": COUNTS.replace("23", "-23")}, "row 3, column 'cases': -23 is negative"),
         ({"counts": COUNTS.replace("cases", "deaths")}, "row 1: there is no column 'cases'"),
-        ({"counts": COUNTS.replace("01-05", "01-02")}, "row 2, column 'date': 2027-01-02 is before the model's `start`"),
+        (
+            {"counts": COUNTS.replace("01-05", "01-02")},
+            "row 2, column 'date': 2027-01-02 is before the model's `start`",
+        ),
         ({"model": MODEL.replace("fit = [0.01, 100], ", "")}, "nothing to fit. Give a parameter or a state bounds"),
         ({"model": MODEL.partition("[observations]")[0]}, "nothing to fit to. Add [observations]"),
         ({"options": "--rows-from 2027-02-01"}, "nothing to fit. The rows run from 2027-01-05 to 2027-01-07"),

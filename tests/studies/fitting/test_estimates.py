@@ -57,7 +57,10 @@ def test_lognormal_decay_is_a_regression_on_logarithms():
         "equations": {"x": "r*x"},
         "observations": {"y": {"level": "x", "noise": "lognormal", "sd": "s"}},
     }
-    fit, line = ocp.fit(ocp.Model.from_dict(model), pd.DataFrame({"t": TIMES, "y": y})), stats.linregress(TIMES, np.log(y))
+    fit, line = (
+        ocp.fit(ocp.Model.from_dict(model), pd.DataFrame({"t": TIMES, "y": y})),
+        stats.linregress(TIMES, np.log(y)),
+    )
     medians = np.exp(line.intercept + line.slope * TIMES)
     sd, half = np.std(np.log(y / medians)), line.stderr * math.sqrt(8 * math.expm1(2 * DROP / 10))
     assert fit.values == pytest.approx({"r": line.slope, "s": sd, "x": math.exp(line.intercept)}, rel=1e-4)
@@ -68,7 +71,9 @@ def test_lognormal_decay_is_a_regression_on_logarithms():
 @pytest.mark.parametrize("formula", ["a*b", "a/b", "a + b"])
 def test_a_combination_is_named_and_has_the_interval_of_the_rate(formula):
     fit = counted(formula, {"a": free(1, 0.01, 100), "b": free(1, 0.01, 100)})
-    assert [(fit.estimates[name].identifiable, fit.estimates[name].combination) for name in "ab"] == [(False, formula)] * 2
+    assert [(fit.estimates[name].identifiable, fit.estimates[name].combination) for name in "ab"] == [
+        (False, formula)
+    ] * 2
     assert ends(fit.combinations[formula]) == pytest.approx(poisson_interval(50, 10), rel=1e-3)
 
 
@@ -111,7 +116,9 @@ def test_a_known_change_gives_the_ratio_of_two_means(given_as):
 def test_the_time_of_a_change_is_found_between_two_rows():
     fit = counted("if(t < day, 400, 100)", {"day": free(1, 0, 8)}, [400, 400, 400, 400, 190, 100, 100, 100])
     assert fit.values["day"] == pytest.approx(4.3, abs=1e-4)
-    assert ends(fit.estimates["day"]) == pytest.approx([4 + (m - 100) / 300 for m in poisson_interval(190, 1)], abs=1e-3)
+    assert ends(fit.estimates["day"]) == pytest.approx(
+        [4 + (m - 100) / 300 for m in poisson_interval(190, 1)], abs=1e-3
+    )
 
 
 def test_each_member_of_a_group_gets_its_own_estimate():

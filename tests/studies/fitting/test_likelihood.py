@@ -21,7 +21,7 @@ IN_SCIPY = {
 def test_densities_and_their_slopes_are_those_of_scipy(name, y, m, s):
     def log_density(m, s):
         law = IN_SCIPY[name](m, s)
-        return law.logpmf(y) if hasattr(law, "logpmf") and name in ("poisson", "negative-binomial") else law.logpdf(y)
+        return law.logpmf(y) if name in ("poisson", "negative-binomial") else law.logpdf(y)
 
     noise, arguments, h = NOISES[name], np.array([[y], [m], [s]], dtype=float), 1e-5
     slopes = [log_density(m + h, s) - log_density(m - h, s), log_density(m, s + h) - log_density(m, s - h)]

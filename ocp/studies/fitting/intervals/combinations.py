@@ -18,6 +18,8 @@ from ocp.studies.fitting.likelihood.unknowns import Constants, Unknowns
 
 # In a combination the errors of the parts cancel, and leave at most this share of their variance.
 CANCELLED = 0.05
+# Where a part of a sum is below this share of another, it has too little error to cancel, and is not judged.
+SLIGHT = 0.05
 # Unknowns trade off if holding the others would shrink an unknown's variance this many times.
 TRADE_OFF = 100.0
 MOST_PARTNERS, MOST_PARTS = 5, 4
@@ -52,9 +54,11 @@ class Ridge:
             slopes = formulas(self._unknowns.values(point.z))[1] * self._unknowns.slopes(point.z)
             with np.errstate(all="ignore"):
                 own = slopes[:, self._index] ** 2 * covariance[self._index, self._index]
-                shares.append(np.einsum("fi,ij,fj->f", slopes, covariance, slopes) / own)
+                share = np.einsum("fi,ij,fj->f", slopes, covariance, slopes) / own
+            is_slight = np.abs(slopes[:, self._index]) < SLIGHT * np.abs(slopes).max(axis=1)
+            shares.append(np.where(is_slight, -np.inf, share))
         worst = np.max(shares, axis=0)
-        return [exprs[i] for i in np.argsort(worst, kind="stable") if worst[i] < CANCELLED]
+        return [exprs[i] for i in np.argsort(worst, kind="stable") if -np.inf < worst[i] < CANCELLED]
 
     def proposals(self) -> Iterator[list[Expr]]:
         """Products, ratios, sums and differences with one partner, then with two, and so on."""
