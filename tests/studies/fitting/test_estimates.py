@@ -68,9 +68,9 @@ def test_lognormal_decay_is_a_regression_on_logarithms():
     assert ends(fit.estimates["r"]) == pytest.approx([line.slope - half, line.slope + half], rel=1e-4)
 
 
-@pytest.mark.parametrize("formula", ["a*b", "a/b", "a + b"])
-def test_a_combination_is_named_and_has_the_interval_of_the_rate(formula):
-    fit = counted(formula, {"a": free(1, 0.01, 100), "b": free(1, 0.01, 100)})
+@pytest.mark.parametrize(("formula", "low"), [("a*b", 0.01), ("a/b", 0.01), ("a + b", 0.01), ("a + b", 1e-6)])
+def test_a_combination_is_named_and_has_the_interval_of_the_rate(formula, low):
+    fit = counted(formula, {"a": free(1, low, 100), "b": free(1, low, 100)})
     assert [(fit.estimates[name].identifiable, fit.estimates[name].combination) for name in "ab"] == [
         (False, formula)
     ] * 2

@@ -18,7 +18,7 @@ from ocp.studies.fitting.likelihood.unknowns import Constants, Unknowns
 
 # In a combination the errors of the parts cancel, and leave at most this share of their variance.
 CANCELLED = 0.05
-# Where a part of a sum is below this share of another, it has too little error to cancel, and is not judged.
+# Where one part of a sum is below this share of another, it has too little error to cancel. Other points then decide.
 SLIGHT = 0.05
 # Unknowns trade off if holding the others would shrink an unknown's variance this many times.
 TRADE_OFF = 100.0
@@ -34,7 +34,11 @@ class Ridge:
     def __init__(self, unknowns: Unknowns, index: int, profile: Profile, loose: Array) -> None:
         self._unknowns, self._index, self._best = unknowns, index, profile.stops[0].point
         floor = sorted((stop for stop in profile.stops if stop.drop <= DROP / 2), key=lambda stop: stop.position)
-        self._points: list[Point] = [floor[i].point for i in np.linspace(0, len(floor) - 1, PLACES).round().astype(int)]
+        values = np.array([profile.target.value_at(stop.position) for stop in floor])
+        # The stops are even in the logarithm, so it takes one more to have a point where the parts of a sum are alike.
+        halfway = np.abs(values - (values[0] + values[-1]) / 2).argmin()
+        places = {*np.linspace(0, len(floor) - 1, PLACES).round().astype(int).tolist(), int(halfway)}
+        self._points: list[Point] = [floor[i].point for i in sorted(places)]
         self._covariances = [point.covariance(FAR) for point in self._points]
         others = loose & (np.arange(len(unknowns)) != index)
         pairs = zip(self._points, self._covariances, strict=True)
@@ -49,16 +53,17 @@ class Ridge:
         """Those of the formulas in which this unknown's error cancels against its partners', the best first."""
         if not exprs:
             return []
-        formulas, shares = Constants(exprs, self._unknowns), []
+        formulas, shares, slight = Constants(exprs, self._unknowns), [], []
         for point, covariance in zip(self._points, self._covariances, strict=True):
             slopes = formulas(self._unknowns.values(point.z))[1] * self._unknowns.slopes(point.z)
             with np.errstate(all="ignore"):
                 own = slopes[:, self._index] ** 2 * covariance[self._index, self._index]
-                share = np.einsum("fi,ij,fj->f", slopes, covariance, slopes) / own
-            is_slight = np.abs(slopes[:, self._index]) < SLIGHT * np.abs(slopes).max(axis=1)
-            shares.append(np.where(is_slight, -np.inf, share))
-        worst = np.max(shares, axis=0)
-        return [exprs[i] for i in np.argsort(worst, kind="stable") if -np.inf < worst[i] < CANCELLED]
+                shares.append(np.einsum("fi,ij,fj->f", slopes, covariance, slopes) / own)
+            sizes = np.abs(slopes[:, self._index]), np.abs(np.delete(slopes, self._index, axis=1)).max(axis=1)
+            slight.append(np.minimum(*sizes) < SLIGHT * np.maximum(*sizes))
+        is_judged = ~np.array(slight) | np.all(slight, axis=0)
+        worst = np.max(shares, axis=0, where=is_judged, initial=0.0)
+        return [exprs[i] for i in np.argsort(worst, kind="stable") if worst[i] < CANCELLED]
 
     def proposals(self) -> Iterator[list[Expr]]:
         """Products, ratios, sums and differences with one partner, then with two, and so on."""
