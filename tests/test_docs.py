@@ -1,4 +1,8 @@
-"""The examples of each page run in order, in one empty folder."""
+"""The examples of each page run in order, in one empty folder.
+
+A command must succeed, unless its line ends in `# exits N`. Under `<!-- prints -->`, each line of a block must be in
+what the shell block before it printed, apart from spacing. Any other such comment names the block as a file.
+"""
 
 import os
 import re
@@ -12,16 +16,30 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:^<!-- (\S+) -->\n+)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 QUICK = ("tutorial.md", "model-file.md")
+PRINTS = "prints"
 
 
-def run(command, folder):
+def run(command, folder, code=0):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(command, cwd=folder, env={**os.environ, "PATH": path}, capture_output=True, text=True)
-    assert done.returncode == 0, f"{command}\n{done.stdout}\n{done.stderr}"
+    done = subprocess.run(
+        command, cwd=folder, env={**os.environ, "PATH": path}, capture_output=True, encoding="utf-8", errors="replace"
+    )
+    assert done.returncode == code, f"{command}\n{done.stdout}\n{done.stderr}"
+    return done.stdout + done.stderr
+
+
+def run_commands(text, folder):
+    printed = ""
+    for line in text.replace("\\\n", " ").splitlines():
+        if line.startswith("ocp "):
+            exits = re.search(r"# exits (\d+)$", line)
+            printed += run(["bash", "-c", line], folder, int(exits[1]) if exits else 0)
+    return " ".join(printed.split())
 
 
 def examples(page):
-    return [block for block in BLOCK.findall(page.read_text(encoding="utf-8")) if block[1] != "text"]
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    return [(name, language, text) for name, language, text in blocks if language != "text" or name == PRINTS]
 
 
 @pytest.mark.parametrize(
@@ -29,17 +47,18 @@ def examples(page):
     [pytest.param(p, id=p.name, marks=[] if p.name in QUICK else pytest.mark.slow) for p in PAGES if examples(p)],
 )
 def test_examples_run(page, tmp_path):
-    script = ""
+    script = printed = ""
     for name, language, text in examples(page):
         named = re.match(r"# (\S+\.toml)\n", text)
-        if name or named:
+        if name == PRINTS:
+            for line in text.splitlines():
+                assert " ".join(line.split()) in printed
+        elif name or named:
             (tmp_path / (name or named[1])).write_text(text, encoding="utf-8")
         elif language == "python":
             script += text
         elif language == "sh":
-            for line in text.replace("\\\n", " ").splitlines():
-                if line.startswith("ocp "):
-                    run(["bash", "-c", line], tmp_path)
+            printed = run_commands(text, tmp_path)
     (tmp_path / "example.py").write_text(script, encoding="utf-8")
     run([sys.executable, "example.py"], tmp_path)
 
