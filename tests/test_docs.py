@@ -1,7 +1,8 @@
 """The examples of each page run in order, in one empty folder.
 
 A command must succeed, unless its line ends in `# exits N`. Under `<!-- prints -->`, each line of a block must be in
-what the shell block before it printed, apart from spacing. Any other such comment names the block as a file.
+what the last shell block that ran `ocp` printed, apart from spacing. Any other such comment names the block as a file.
+Of a line that installs `ocp` and then runs it, only the run is repeated here.
 """
 
 import os
@@ -31,9 +32,10 @@ def run(command, folder, code=0):
 def run_commands(text, folder):
     printed = ""
     for line in text.replace("\\\n", " ").splitlines():
-        if line.startswith("ocp "):
-            exits = re.search(r"# exits (\d+)$", line)
-            printed += run(["bash", "-c", line], folder, int(exits[1]) if exits else 0)
+        command = line.rpartition("&& .venv/bin/")[2]
+        if command.startswith("ocp "):
+            exits = re.search(r"# exits (\d+)$", command)
+            printed += run(["bash", "-c", command], folder, int(exits[1]) if exits else 0)
     return " ".join(printed.split())
 
 
@@ -58,7 +60,7 @@ def test_examples_run(page, tmp_path):
         elif language == "python":
             script += text
         elif language == "sh":
-            printed = run_commands(text, tmp_path)
+            printed = run_commands(text, tmp_path) or printed
     (tmp_path / "example.py").write_text(script, encoding="utf-8")
     run([sys.executable, "example.py"], tmp_path)
 
@@ -72,3 +74,8 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_lists_every_page():
+    linked = set(re.findall(r"\]\(docs/([\w-]+\.md)", (ROOT / "README.md").read_text(encoding="utf-8")))
+    assert {page.name for page in PAGES[1:]} <= linked
