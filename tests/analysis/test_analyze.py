@@ -225,7 +225,7 @@ def test_a_contour_follows_the_disease_free_state_and_blanks_what_is_undefined()
     ("tables", "reason"),
     [
         ({"epidemic": None}, "no [epidemic]"),
-        ({"definitions": {"incidence": "(1 + sin(t)/2)*beta*S*I/N"}}, "depends on time"),
+        ({"definitions": {"incidence": "(1 + t/100)*beta*S*I/N"}}, "depends on time"),
         ({"equations": {"S": "0.01*S - incidence"}}, "S grows without bound"),
         ({"equations": {"I": "incidence - gamma*I + 1"}}, "even with nobody infected"),
         ({"equations": {"I": "incidence - gamma*I + R/100"}}, "If R carries the infection"),

@@ -66,7 +66,7 @@ def test_one_method_alone_is_unverified(run, options):
 def test_set_wins_over_params_and_ends_an_assumption(run):
     Path("p.csv").write_text("name;value\nb;0,5\nX;7\n")
     result = run("simulate m.toml --params p.csv --set x=2 --policy", "[red]a, b")
-    assert "[red]a, b is 1.90625" in result.stdout
+    assert "“[red]a, b” has a total cost of 1.91" in result.stdout
     assert "assumed" not in result.stdout
     assert "assumed, not taken from a source: B = 1" in run("simulate m.toml").stdout
 
@@ -85,7 +85,7 @@ def test_switching_times_are_listed(run, model_file):
 
 def test_an_exported_trajectory_gives_the_cost_again(run):
     solved = answer(run("solve m.toml --json --out out"))
-    assert Path("out/trajectory.csv").read_text().startswith("t,x,u,lambda_x\n")
+    assert Path("out/trajectory.csv").read_text().startswith("t,x,u,lambda_x,cases\n")
     assert {"run.json", "states.png", "controls.png", "cumulative_cost.png"} <= {p.name for p in Path("out").iterdir()}
     assert json.loads(Path("out/run.json").read_text())["options"]["method"] == "collocation"
     replayed = answer(run("simulate m.toml --schedule out/trajectory.csv --json"))
@@ -97,15 +97,16 @@ def test_compare(run):
     assert [policy["policy"] for policy in found["policies"]] == [found["cheapest"], "[red]a, b", "none"]
     assert all(policy.keys() >= SOLVE_KEYS | {"averted", "status", "icer"} for policy in found["policies"])
     text = run("compare m.toml --jobs 1 --budget 0.05 --willingness-to-pay 2 --every 0.5").stdout
-    assert "Not ranked, for breaking a constraint: [red]a, b" in text
-    assert "best is the most cost-effective" in text
+    assert "Ruled out: against the budget of 0.05, “[red]a, b” comes to 0.0625" in text
+    assert "the most cost-effective option of those that keep the limits is “best”" in text
     assert "Controls of best, every 0.5" in text
 
 
 def test_ties_are_shown_as_ties(run):
     text = run("compare m.toml --jobs 1 --policies best,u --no-verify").stdout
-    assert "Policies best and u tie for the lowest total cost" in text
-    assert "the frontier is none and best = u (ICER 0.5" in text
+    assert "It ties with using u" in text
+    assert text.count("1 (tie)") == 2
+    assert text.count("0.500 per case  a best buy") == 2
 
 
 def test_scan(run):

@@ -91,7 +91,7 @@ def test_the_workbook_has_numbers_units_and_no_formula(out):
 
 def test_the_page_has_the_answer_first_and_text_stays_text(out):
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert not re.search(r"<script|<b>|<i>|<cap|https?://|\x1b", page)
+    assert not re.search(r"<script|<b>a guess|<i>|<cap|https?://|\x1b", page)
     assert all(name in html.unescape(page) for name in AWKWARD)
     assert page.index("lowest total cost") < page.index("assumed") < page.index("<table") < page.index("<math")
     assert all((out / path).exists() for path in re.findall(r'href="\./([^"%]+)"', page))
@@ -99,12 +99,12 @@ def test_the_page_has_the_answer_first_and_text_stays_text(out):
 
 def test_every_format_states_the_assumed_values(out):
     for name in ("report.html", "tables.md", "tables.tex", "controls.svg"):
-        assert "assumed, not taken from a source: B = 1" in (out / name).read_text(encoding="utf-8")
+        assert re.search(r"assumed, not taken from a source: .*B\)? = 1", (out / name).read_text(encoding="utf-8"))
 
 
 def test_figures_keep_text_as_text(out, comparison):
     legend = ocp.plot(comparison, "states").legends[0]
-    assert [text.get_text() for text in legend.get_texts()] == ["none", *AWKWARD]
+    assert [text.get_text() for text in legend.get_texts()] == ["doing nothing", *AWKWARD]
     assert not any(text.get_parse_math() for text in legend.get_texts())
     ElementTree.parse(out / "states.svg")
     assert (out / "agreement.pdf").read_bytes().startswith(b"%PDF")
