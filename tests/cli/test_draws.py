@@ -31,7 +31,8 @@ def test_simulate(run, draws):
 def test_compare(run, draws):
     found = json.loads(run("compare m.toml --draws draws.csv --jobs 1 --json --out report").stdout)
     cheapest = {policy["policy"]: policy["uncertainty"]["cheapest"] for policy in found["policies"]}
-    assert cheapest == {"none": 0, "best": 0.5, "[red]a, b": 0.5}
+    # The two tie at B = 1, and share that draw.
+    assert cheapest == {"none": 0, "best": 0.75, "[red]a, b": 0.25}
     assert found["acceptability"][0]["probability"]["none"] == 1
 
 

@@ -29,7 +29,7 @@ def spread_of(solution: Solution) -> list[Text]:
     model, spread = solution.model, solution.uncertainty
     if spread is None:
         return []
-    drawn = listed([names.described(model, name) for name in spread.sample.given], 4)
+    drawn = listed(list(spread.sample.given), 6)
     text = f"the amounts here are means over {spread.draws:,} draw{'s' * (spread.draws > 1)} of {drawn}."
     ranges = [
         f"the {names.outcome_words(model, name)} between {rounded(interval.low)} and {rounded(interval.high)}"

@@ -16,7 +16,7 @@ from ocp.model.parts import Policy
 from ocp.model.schedule import Schedule
 from ocp.optimality.problem import formulate
 from ocp.optimality.start import level
-from ocp.simulation.draws.replays import Replays, replay_draws
+from ocp.simulation.draws.replays import Replays, needed, replay_draws
 from ocp.simulation.policies import with_formulas
 from ocp.solving import solve as solving
 from ocp.solving.options import Options
@@ -74,7 +74,7 @@ class _Rounds:
         for name in (name for name in uncertain if model.constraints[name].relation == "=="):
             fault = "one plan cannot meet an equality exactly in different draws. Write it with <= or >=."
             raise model.file.error(model.constraints[name].left.key, fault)
-        self._known = [self._tried(schedule) for schedule in known]
+        self._known, self._has_gone_back = [self._tried(schedule) for schedule in known], False
         # These plans are the same for every policy, which so gets the same scenarios.
         self._probes = self._constant_plans(model.policy("all"), (0.0, 0.3))
         self._seen = [*self._known, *self._constant_plans(policy, (1.0,))]
@@ -227,6 +227,12 @@ class _Rounds:
         mean = float(self.latest.replays.cost.mean())
         return any(self._rank(trial) < (False, mean - WIDER_AGREEMENT * abs(mean)) for trial in self._known)
 
+    def _go_back(self) -> None:
+        """To the best plan that was known before, and to no more draws than are needed of those that it keeps."""
+        self.latest, self._has_gone_back = min(self._known, key=self._rank), True
+        counts = {name: needed(self.model.constraints[name], len(self.draws)) for name in self.guards.required}
+        self.guards.choose_anew(self.latest.replays, counts)
+
     def _improve(self, before: Trial, replays: Replays, may_ease: bool) -> bool:
         """Change the draws that the solver gets, if the latest plan's `replays` call for it. Says whether it did."""
         guards = self.guards
@@ -235,6 +241,9 @@ class _Rounds:
             return True
         if may_ease and guards.have_slack(replays) and not _same_cost(before, self.latest):
             guards.choose_anew(replays)
+            return True
+        if may_ease and guards.required and self._is_beaten() and not self._has_gone_back:
+            self._go_back()
             return True
         if self._doubts() and not self._is_count_fixed and len(self.indices) < min(MOST_SCENARIOS, len(self.draws)):
             self._choose_scenarios(2 * len(self.indices))

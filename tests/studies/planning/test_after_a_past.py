@@ -40,7 +40,7 @@ def test_a_budget_counts_what_is_spent(line, past, later):
                  constraints={"budget": {"total": "u^2 <= 2"}})  # fmt: skip
     best = ocp.solve(model, after=held(past, 0.5))
     assert best.trajectory["x"].iloc[-1] == pytest.approx((past + later) / 2, abs=2e-3)
-    assert best.after.broken == (("budget",) if past == 3 else ())
+    assert best.after.broken_before == (("budget",) if past == 3 else ())
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_a_broken_cap_is_regained_soon(line):
     model = line(constraints={"cap": {"always": "x <= 1"}})
     best = ocp.solve(model, after=held(10, 0.2))
     table, regained = best.trajectory, best.after.resumed["cap"]
-    assert (best.verdict, best.after.broken) == ("verified", ("cap",))
+    assert (best.verdict, best.after.broken_before) == ("verified", ("cap",))
     assert 0.3 <= regained <= 0.32
     assert table["x"][table["t"] >= regained].max() <= 1 + 1e-4
     assert best.cost == pytest.approx(20 + 1 / (regained - 0.2), rel=1e-4)
@@ -89,8 +89,8 @@ def test_each_draw_goes_on_from_where_the_past_has_led_it(line):
 
 def test_doing_nothing_means_stopping(line):
     comparison = ocp.compare(line(cost=AIMING, policies={"go_on": ["u"]}), after=held(2, 0.5), jobs=1)
-    assert comparison["none"].cost == pytest.approx(2 + 4, rel=1e-7)
-    assert comparison["go_on"].cost == pytest.approx(2 + 4 / 1.5, rel=1e-6)
+    assert comparison.solutions["none"].cost == pytest.approx(2 + 4, rel=1e-7)
+    assert comparison.solutions["go_on"].cost == pytest.approx(2 + 4 / 1.5, rel=1e-6)
 
 
 @pytest.mark.parametrize(

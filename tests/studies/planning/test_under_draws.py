@@ -57,6 +57,7 @@ def test_a_subset_stands_for_many_draws(line):
     assert [interval.low, interval.high] == pytest.approx(np.quantile(costs, [0.025, 0.975]), rel=1e-2)
 
 
+@pytest.mark.slow
 def test_copies_do_not_count_towards_the_limit_on_states(line):
     states = {"x": 0, **{f"y{n}": 1 for n in range(39)}}
     equations = {"x": "u", **{f"y{n}": f"-a*y{n} + x" for n in range(39)}}
@@ -114,8 +115,8 @@ def test_policies_meet_the_same_draws(line):
     """u = 1 beats u = 0 where 1 + (1 - a)^2 < a^2, that is, where a > 1."""
     model = aiming(line, policies={"push": {"u": 1}})
     comparison = ocp.compare(model, draws=pd.DataFrame({"a": [0.2, 0.6, 1.5, 2, 4]}), jobs=1)
-    assert comparison.choice.cheapest == pytest.approx({"none": 0.4, "push": 0.6})
-    assert comparison.choice.gains["push"].saving.mean == pytest.approx(2 * 1.66 - 2, rel=1e-6)
+    assert comparison.uncertainty.cheapest == pytest.approx({"none": 0.4, "push": 0.6})
+    assert comparison.uncertainty.gains["push"].saving.mean == pytest.approx(2 * 1.66 - 2, rel=1e-6)
 
 
 def test_acceptability_is_the_chance_of_the_highest_net_benefit(line):
@@ -123,9 +124,9 @@ def test_acceptability_is_the_chance_of_the_highest_net_benefit(line):
     model = line(parameters={"g": 1}, outcomes={"cases": "5 - g*u"}, policies={"act": {"u": 1}})
     g = np.array([0.11, 0.23, 0.47, 0.91])
     comparison = ocp.compare(model, draws=pd.DataFrame({"g": g}), effect="cases", willingness_to_pay=3, jobs=1)
-    assert comparison.choice.gains["act"].net_benefit.mean == pytest.approx(3 * g.mean() - 1, rel=1e-6)
-    assert len(comparison.choice.acceptability) > 10
-    for point in comparison.choice.acceptability:
+    assert comparison.uncertainty.gains["act"].net_benefit.mean == pytest.approx(3 * g.mean() - 1, rel=1e-6)
+    assert len(comparison.uncertainty.acceptability) > 10
+    for point in comparison.uncertainty.acceptability:
         gain = point.willingness_to_pay * g - 1
         assert point.probability["act"] == pytest.approx(np.mean(gain > 0))
         assert point.value_of_information == pytest.approx(gain.clip(0).mean() - max(gain.mean(), 0), abs=1e-6)
