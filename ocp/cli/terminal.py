@@ -35,7 +35,7 @@ def print_document(document: Document) -> None:
 def _print_blocks(console: Console, blocks: Sequence[Block], heading: str = "") -> None:
     for block in blocks:
         if isinstance(block, Section) and block.terminal:
-            if any(isinstance(inner, Text | Equation) for inner in block.blocks):
+            if _needs_its_title(block):
                 console.print(RichText(f"\n{printable(block.title)}", style="bold"))
                 _print_blocks(console, block.blocks, block.title)
             else:
@@ -54,6 +54,12 @@ def _print_blocks(console: Console, blocks: Sequence[Block], heading: str = "") 
             _print_table(console, display(block, ROWS))
             if block.note:
                 console.print(RichText(printable(block.note), style="dim"))
+
+
+def _needs_its_title(section: Section) -> bool:
+    """Tables have titles of their own. But those in one policy's folder are titled like those in another's."""
+    has_tables = any(isinstance(block, Table) and block.shown for block in section.blocks)
+    return any(isinstance(block, Text | Equation) for block in section.blocks) or bool(section.folder and has_tables)
 
 
 def _print_table(console: Console, table: Display) -> None:

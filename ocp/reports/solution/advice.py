@@ -204,6 +204,7 @@ def _binding(solution: Solution, name: str) -> str:
     step = min(1.0, 10.0 ** math.floor(math.log10(abs(status.limit) / 100))) if status.limit else 0.01
     size = money(model, step) if _is_budget(model, name) else rounded(step)
     change = f"Each {size} {'more' if status.shadow_price < 0 else 'less'}"
+    change += "" if _is_budget(model, name) else " on that limit"
     return f"{text} {change} would lower the total cost by {money(model, abs(status.shadow_price) * step, 2)}."
 
 

@@ -61,7 +61,8 @@ def beside_nominal(solution: Solution, curve: Curve) -> list[Block]:
         [name, *vars(costs[name]).values(), *(limit.share for limit in replays.limits.values())]
         for name, replays in plans.items()
     ]
-    digits = min(digits_to_tell_apart(cost.mean for cost in costs.values()), 5)
+    # The column counts its digits from its largest value, which may have one more than the means.
+    digits = min(digits_to_tell_apart(cost.mean for cost in costs.values()) + 1, 5)
     text = money_column(model, [value for cost in costs.values() for value in vars(cost).values()], digits)
     columns = [Column("plan"), *(replace(column, text=text) for column in (Column("cost", "mean cost"), *bounds()))]
     columns += kept_columns(model)
