@@ -221,7 +221,7 @@ def need(model: Model, name: str, shortfall: Shortfall) -> str:
     """For example "needs at least 3,100"."""
     others = "" if shortfall.alone else " if the other limits hold"
     if shortfall.share is not None:
-        return f"holds it at best in {in_draws(shortfall.share)}{others}"
+        return f"holds it in {in_draws(shortfall.share)} under the best plan that was found"
     if not names_in(model.constraints[name].right.expr) <= model.values.keys():
         return f"misses by at least {rounded(abs(shortfall.nearest))}{others}"
     verb = "needs at least" if shortfall.nearest > shortfall.limit else "reaches at most"
