@@ -33,7 +33,7 @@ def solve(upper):
     scales = problem.scale.phase[0]
     scales.state, scales.dynamics, scales.time, scales.integral = scale, scale, HORIZON, [cost]
     problem.scale.objective = cost / 100
-    problem.spectral_method = "lgr"
+    problem.spectral_method = "lg"
     problem.mesh.phase[0].collocation_points = ELEMENTS * (3,)
     problem.mesh.phase[0].fraction = ELEMENTS * (1 / ELEMENTS,)
     problem.derivatives.method, problem.derivatives.order = "auto", "second"
