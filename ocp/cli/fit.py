@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 @click.option("--absent", type=click.Choice(["unobserved", "zero"]), help="What an absent row of new cases means.")
 @click.option("--dates", type=click.Choice(["day-first", "month-first"]), help="How to read 01/02/2026.")
 @click.option("--weeks", type=click.Choice(["iso", "cdc"]), help="Whether weeks begin on Monday, or on Sunday.")
+@click.option("--dated", type=click.Choice(["start", "end"]), help="Whether a row's time begins or ends its period.")
 @click.option("--schedule", metavar="FILE", help="A table of t and the controls that were in force. [default: off]")
 @click.option(
     "--between",

@@ -50,6 +50,13 @@ def test_the_estimates_go_into_a_report_and_into_other_commands(fit, run):
     assert r"\& 5\% more" in Path("out/tables.tex").read_text(encoding="utf-8")
 
 
+def test_a_date_can_begin_its_period(fit):
+    counts = "week_start,cases\n2027-01-04,14\n2027-01-11,21\n2027-01-20,34\n"
+    found = json.loads(fit("--dated start --json", counts=counts).stdout)
+    # 69 cases in 7 + 9 + 9 days.
+    assert (found["points"], found["estimates"]["a"]["value"]) == (3, pytest.approx(69 / 25, rel=1e-4))
+
+
 @pytest.mark.slow
 def test_draws_have_a_column_for_each_fitted_name_and_no_other(fit):
     fit("--draws 300 --out out")

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 MOST_PAIRED, MOST_DOTS = 7, 1_500
 # Periods that differ by more than this factor are drawn as rates, or a long one would look like a peak.
 UNEVEN = 1.35
+# Periods within this share of their median, as between timestamps that wander by an hour, are labelled as one length.
+SAME_LENGTH = 0.05
 # Values that span more than this factor get a logarithmic axis.
 WIDE = 20.0
 _BLUE, _ORANGE = COLOURS[:2]
@@ -139,4 +141,6 @@ def _per_period(result: Fit, lengths: Array) -> str:
     if result.model.calendar and not result.model.time_unit:
         unit = "day"
     plural = "units of time" if unit == "unit of time" else f"{unit}s"
+    if np.abs(lengths / length - 1).max() > SAME_LENGTH:
+        return f"per {lengths.min():.3g} to {lengths.max():.3g} {plural}"
     return f"per {unit}" if f"{length:.3g}" == "1" else f"per {length:.3g} {plural}"

@@ -59,6 +59,7 @@ def fit(
     absent: str | None = None,
     dates: str | None = None,
     weeks: str | None = None,
+    dated: str | None = None,
     schedule: pd.DataFrame | str | os.PathLike[str] | None = None,
     between: str | None = None,
     fix: str | Sequence[str] = (),
@@ -79,6 +80,7 @@ def fit(
         absent: `zero` counts the rows that are absent from a series of new cases as no cases.
         dates: `day-first` or `month-first`, where the dates do not show which.
         weeks: `iso` or `cdc`, the calendar of numbered weeks. By default the heading decides, and else it is `iso`.
+        dated: `start` if a row's time begins its period, or `end`. It replaces the `dated` of every observation.
         schedule: The controls that were in force, as `simulate` takes them. Without it, they are off.
         between: `steps` holds each row of the schedule until the next, and `linear` ramps from row to row.
         fix: Names that keep their values, though they have `fit` bounds.
@@ -94,7 +96,7 @@ def fit(
     model, fix = load(model), [fix] if isinstance(fix, str) else list(fix)
     _check_options(starts, draws, seed, schedule, between)
     unknowns = _unknowns(model, fix)
-    selection = Selection(time, {} if where is None else where, rows_from, rows_to, absent, dates, weeks)
+    selection = Selection(time, {} if where is None else where, rows_from, rows_to, absent, dates, weeks, dated)
     with sources.collecting() as files:
         surveillance = read_surveillance(_located(data), model, selection)
         if surveillance.end <= 0:

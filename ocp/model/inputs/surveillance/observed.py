@@ -105,8 +105,11 @@ def _covered(reading: Reading, observation: Observation, times: Times, named: st
     if observation.kind != "level" and not observation.dated and names_a_start(heading):
         reading.warnings.append(
             f"Each time in '{heading}' was read as the end of its row's period, though the heading speaks of a start. "
-            f'If it begins the period, add dated = "start" to the observation {observation.name}.'
+            f'If it begins the period, give --dated start, or add dated = "start" to {observation.name} in the model.'
         )
+    elif observation.kind == "new":
+        verb, other = ("begins", "end") if at_start else ("ends", "start")
+        reading.notes.append(f"Each time {verb} the period of {named} (--dated {other} reads it the other way).")
     if observation.kind == "level" or (observation.kind == "cumulative" and not at_start):
         return times.at, times.at
     if len(times.at) < 2 and observation.period is None:
@@ -222,6 +225,13 @@ def _check_values(reading: Reading, observation: Observation, column: int, entri
         place = reading.table.place(Row(row, ()), column) if row else f"{reading.table.sheet.origin}, an absent row"
         raise InputError(f"{place}: lognormal noise cannot give a value of 0. For counts, use negative-binomial.")
     broken = np.abs(entries.values - entries.values.round()) > 1e-6
+    # Noise can take a measurement below zero, but among whole numbers that is a correction, or a code such as -99.
+    if observation.kind != "cumulative" and not broken.any() and (negative := entries.values < 0).any():
+        reading.warnings.append(
+            f"{named} looks like counts, but is negative in {_listed_rows(entries.rows[negative])}. Under normal "
+            f"noise that was fitted as it stands. If {entries.values[negative][0]:g} marks a missing value, leave "
+            "the cell blank."
+        )
     if observation.is_count and broken.any():
         reading.warnings.append(
             f"{named} is not a whole number in {_listed_rows(entries.rows[broken])}, but {observation.noise} noise is "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,12 @@ from ocp.tables.numbers import looks_numeric
 from ocp.tables.periods import month_in, week_in
 
 _TOTAL = re.compile(r"\b(sub)?totals?\b|\b(sum|all|overall|totale|totaal|summe|gesamt\w*|insgesamt|jumlah)\b", re.I)
-_CHOICES = {"absent": ("unobserved", "zero"), "dates": ("day-first", "month-first"), "weeks": ("iso", "cdc")}
+_CHOICES = {
+    "absent": ("unobserved", "zero"),
+    "dates": ("day-first", "month-first"),
+    "weeks": ("iso", "cdc"),
+    "dated": ("start", "end"),
+}
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class Selection:
     absent: str | None = None
     dates: str | None = None
     weeks: str | None = None
+    dated: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -61,7 +67,7 @@ class Surveillance:
 
 def read_surveillance(source: Any, model: Model, selection: Selection) -> Surveillance:
     """`source` is a path or a DataFrame. The model has at least one observation."""
-    observations = list(model.observations.values())
+    observations = [replace(one, dated=selection.dated or one.dated) for one in model.observations.values()]
     wanted = [heading for observation in observations for heading in _headings(observation)]
     table = read_table(source, [*wanted, *map(str, selection.where), *filter(None, [selection.time])])
     columns = _columns(table, observations)
@@ -73,9 +79,9 @@ def read_surveillance(source: Any, model: Model, selection: Selection) -> Survei
         chosen = table.rows_with(chosen, str(heading), values, "to choose rows by")
     # Rows that are not chosen may still show in which order day and month are written.
     try:
-        times = read_times(table, rows, clock, model, selection.dates, selection.weeks)
+        times = read_times(table, rows, clock, columns, model, selection.dates, selection.weeks)
     except InputError:
-        rows, times = chosen, read_times(table, chosen, clock, model, selection.dates, selection.weeks)
+        rows, times = chosen, read_times(table, chosen, clock, columns, model, selection.dates, selection.weeks)
     position = {row.number: index for index, row in enumerate(rows)}
     kept = window(model, selection.rows_from, selection.rows_to, times.weeks)
     reading = Reading(model, table, clock, kept, selection.absent == "zero", [times.reading, *skipped])

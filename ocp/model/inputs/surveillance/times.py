@@ -44,9 +44,18 @@ class Times:
 
 
 def read_times(
-    table: Table, rows: Sequence[Row], clock: Clock, model: Model, dates: str | None, weeks: str | None
+    table: Table,
+    rows: Sequence[Row],
+    clock: Clock,
+    values: Sequence[int],
+    model: Model,
+    dates: str | None,
+    weeks: str | None,
 ) -> Times:
-    """`dates` is `day-first` or `month-first`, and `weeks` is `iso` or `cdc`. Without them, the table must show it."""
+    """`dates` is `day-first` or `month-first`, and `weeks` is `iso` or `cdc`. Without them, the table must show it.
+
+    `values` are the columns of the observations, which no message offers as the time.
+    """
     for row in rows:
         for index in (index for index in clock.columns if is_missing(row[index])):
             raise InputError(f"{table.place(row, index)}: the time is missing.")
@@ -54,10 +63,14 @@ def read_times(
     if clock.kind == "number":
         return _elapsed(table, rows, clock.column, model)
     if (calendar := model.calendar) is None:
-        others = _other_columns(table, rows, clock)
+        others = _other_columns(table, rows, {*clock.columns, *values})
         raise InputError(f"{table.place(rows[0], clock.column)}: {NEEDS_START}{others}")
     if clock.kind == "date":
-        return _dated(table, rows, clock, calendar, dates)
+        try:
+            return _dated(table, rows, clock, calendar, dates)
+        except AmbiguousDates as error:
+            others = _other_columns(table, rows, {*clock.columns, *values})
+            raise InputError(f"{error} Or give --dates day-first or --dates month-first.{others}") from None
 
     def place(index: int) -> str:
         return table.place(rows[index], clock.column)
@@ -99,11 +112,7 @@ def _dated(table: Table, rows: Sequence[Row], clock: Clock, calendar: Calendar, 
     def moments(column: int) -> list[datetime.datetime]:
         cells = [as_date(row[column], table.heading(column)) for row in rows]
         day_first = None if order is None else order == "day-first"
-        try:
-            found = read_dates(cells, lambda index: table.place(rows[index], column), day_first, calendar.start.year)
-        except AmbiguousDates as error:
-            others = _other_columns(table, rows, clock)
-            raise InputError(f"{error} Or give --dates day-first or --dates month-first.{others}") from None
+        found = read_dates(cells, lambda index: table.place(rows[index], column), day_first, calendar.start.year)
         if found is None:
             raise InputError(f"{table.place(rows[0], column)}: {brief(cells[0])} is not a date.")
         return found
@@ -126,7 +135,7 @@ def _dated(table: Table, rows: Sequence[Row], clock: Clock, calendar: Calendar, 
     return Times(at, _as_times(list(zip(firsts, afters, strict=True)), calendar), reading)
 
 
-def _other_columns(table: Table, rows: Sequence[Row], clock: Clock) -> str:
+def _other_columns(table: Table, rows: Sequence[Row], taken: set[int]) -> str:
     """Advice that names the columns which only ever rise, and so could be the time too."""
 
     def rises(index: int) -> bool:
@@ -135,7 +144,7 @@ def _other_columns(table: Table, rows: Sequence[Row], clock: Clock) -> str:
         except (TypeError, ValueError):
             return False
 
-    found = [f"'{table.heading(index)}'" for index in table.columns if index not in clock.columns and rises(index)]
+    found = [f"'{table.heading(index)}'" for index in table.columns if index not in taken and rises(index)]
     return f" If another column has the time ({some(found)}), choose it with --time." if found else ""
 
 

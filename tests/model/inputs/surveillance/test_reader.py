@@ -49,6 +49,8 @@ def test_a_date_is_the_same_day_in_any_form_and_order(read, days, form):
         ("month,cases|Jan 2021,1|Feb 2021,2", {}, [(11, 42, 1), (42, 70, 2)], "months"),
         ("start,end,cases|2021-01-01,2021-01-31,1|2021-02-01,2021-02-07,2", {}, [(11, 42, 1), (42, 49, 2)], "covers"),
         ("date,cases|01/02/2021,1|02/02/2021,2", {"dates": "day-first"}, [(41, 42, 1), (42, 43, 2)], "01 February"),
+        ("week_start,cases|2021-01-04,1|2021-01-11,2", {}, [(7, 14, 1), (14, 21, 2)], "give --dated start"),
+        ("week_start,cases|2021-01-04,1|2021-01-11,2", {"dated": "start"}, [(14, 21, 1), (21, 28, 2)], "time begins"),
         ("t,cases|1,4|2,NA|3,|4,6|Grand Total,10", {}, [(0, 1, 4), (3, 4, 6)], "row 6, with a total"),
         ("t,cases|1,4|2,5|5,6", {}, [(0, 1, 4), (1, 2, 5), (2, 5, 6)], "--absent zero"),
         ("t,cases|1,4|2,5|4,6", {"absent": "zero"}, [(0, 1, 4), (1, 2, 5), (2, 3, 0), (3, 4, 6)], "count as zero"),
@@ -91,6 +93,18 @@ def test_groups_come_in_wide_or_long_form(read, text):
     assert read(text, name="cases[age]")[0] == [(0, 1, 1), (1, 2, 2), (0, 1, 3), (1, 2, 4)]
 
 
+def test_the_option_dated_replaces_that_of_the_model(read):
+    assert read("t,cases|1,4|2,5", {"new": "1", "dated": "start"}, dated="end")[0] == [(0, 1, 4), (1, 2, 5)]
+
+
+@pytest.mark.parametrize("kind", ["new", "level"])
+@pytest.mark.parametrize(("value", "is_count"), [(-99, True), (-0.4, False)])
+def test_a_negative_count_under_normal_noise_is_kept_with_a_warning(read, kind, value, is_count):
+    rows, said = read(f"t,cases|1,4|2,{value}|3,6", {kind: "1", "noise": "normal", "sd": 1})
+    assert [value for *_, value in rows] == [4, value, 6]
+    assert ("negative in row 3" in said) == is_count
+
+
 def test_one_member_does_not_take_the_column_of_another(read):
     with pytest.raises(ocp.InputError, match=r"no column 'cases\[old\]'"):
         read("t,cases[child]|1,1|2,2", name="cases[age]")
@@ -100,6 +114,7 @@ def test_one_member_does_not_take_the_column_of_another(read):
     ("text", "message"),
     [
         ("date,cases|01/02/2021,1|02/02/2021,2", "row 2, column 'date'.*--dates day-first"),
+        ("date,nr,cases|01/02/2021,1,1|02/02/2021,2,2|03/02/2021,3,5", r"has the time \('nr'\), choose"),
         ("onset date,report date,cases|2021-01-01,2021-01-03,1|2021-01-02,2021-01-04,1", "--time COLUMN: 'onset date'"),
         ("week,cases|2021-W52,1|2021-W53,2", "row 3.*2021 has no week 53"),
         ("t,cases|1,<5|2,7", "row 2.*is a limit"),
