@@ -138,7 +138,7 @@ def _with_years(table: Table, numbers: Sequence[int], unit: str) -> list[Clock]:
 def as_date(cell: object, heading: str) -> object:
     """20260131 as 2026-01-31, under a heading that speaks of dates. Any other cell as it is."""
     found = re.fullmatch(r"([12]\d{3})([01]\d)([0-3]\d)", text_of(cell))
-    return "-".join(found.groups()) if found and _DATES.intersection(words_of(heading)) else cell
+    return "-".join(found.groups()) if found and names_a_date(heading) else cell
 
 
 def time_text(row: Row, clock: Clock) -> str:
@@ -148,6 +148,10 @@ def time_text(row: Row, clock: Clock) -> str:
 
 def words_of(heading: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold())
+
+
+def names_a_date(heading: str) -> bool:
+    return bool(_DATES.intersection(words_of(heading)))
 
 
 def names_a_start(heading: str) -> bool:

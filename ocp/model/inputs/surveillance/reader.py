@@ -73,10 +73,10 @@ def read_surveillance(source: Any, model: Model, selection: Selection) -> Survei
     columns = _columns(table, observations)
     clock = find_clock(table, selection.time, set(columns), model.calendar is not None)
     rows, skipped = _data_rows(table, clock, columns)
-    chosen = rows
+    chosen, warnings = rows, list[str]()
     for heading, value in selection.where.items():
         values = list(value) if isinstance(value, list | tuple | set) else [value]
-        chosen = table.rows_with(chosen, str(heading), values, "to choose rows by")
+        chosen = table.rows_with(chosen, str(heading), values, "to choose rows by", warnings)
     # Rows that are not chosen may still show in which order day and month are written.
     try:
         times = read_times(table, rows, clock, columns, model, selection.dates, selection.weeks)
@@ -84,12 +84,12 @@ def read_surveillance(source: Any, model: Model, selection: Selection) -> Survei
         rows, times = chosen, read_times(table, chosen, clock, columns, model, selection.dates, selection.weeks)
     position = {row.number: index for index, row in enumerate(rows)}
     kept = window(model, selection.rows_from, selection.rows_to, times.weeks)
-    reading = Reading(model, table, clock, kept, selection.absent == "zero", [times.reading, *skipped])
+    reading = Reading(model, table, clock, kept, selection.absent == "zero", [times.reading, *skipped], warnings)
 
     series = []
     for observation, column in zip(observations, columns, strict=True):
         is_shared = any(_is_sibling(observation, *pair, column) for pair in zip(observations, columns, strict=True))
-        own = _own_rows(table, chosen, observation, is_shared, clock.columns | set(columns))
+        own = _own_rows(reading, chosen, observation, is_shared, clock.columns | set(columns))
         own.sort(key=lambda row: times.at[position[row.number]])
         own, own_times = _one_for_each_time(reading, own, times.of([position[row.number] for row in own]), columns)
         series.append(observed(reading, observation, column, own, own_times))
@@ -178,10 +178,11 @@ def _is_bare_time(cell: object) -> bool:
 
 
 def _own_rows(
-    table: Table, rows: Sequence[Row], observation: Observation, is_shared: bool, taken: set[int]
+    reading: Reading, rows: Sequence[Row], observation: Observation, is_shared: bool, taken: set[int]
 ) -> list[Row]:
+    table = reading.table
     for heading, value in observation.where:
-        rows = table.rows_with(rows, heading, [value], f"for the `where` of {observation.name}")
+        rows = table.rows_with(rows, heading, [value], f"for the `where` of {observation.name}", reading.warnings)
     if not is_shared or observation.where:
         return list(rows)
     for member in observation.members:
@@ -198,7 +199,7 @@ def _own_rows(
                 f"'{member}' to tell their rows apart. Give {observation.name} a `column` of its own, or say which "
                 'rows are its own, as in where = { age = "0-14" }.',
             )
-        rows = table.rows_with(rows, table.heading(holders[0]), [member], "")
+        rows = table.rows_with(rows, table.heading(holders[0]), [member], "", reading.warnings)
     return list(rows)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -59,8 +60,10 @@ class Table:
         hint = hint if hint.startswith(" Did") else f" The columns are {some(known, 30)}."
         return self.sheet.error(self.header, f"there is no column '{heading}' {purpose}.{hint}{advice}")
 
-    def rows_with(self, rows: Sequence[Row], heading: str, values: Sequence[object], purpose: str) -> list[Row]:
-        """Those of the rows that have any of these values in the column."""
+    def rows_with(
+        self, rows: Sequence[Row], heading: str, values: Sequence[object], purpose: str, warnings: list[str]
+    ) -> list[Row]:
+        """Those of the rows that have any of these values in the column. Near misses are added to the `warnings`."""
         index = self.column(heading, purpose)
         present = list(dict.fromkeys(text_of(row[index]) for row in rows))
         kept: set[str] = set()
@@ -72,6 +75,12 @@ class Table:
                     f"{suggestion(value, present) or f' It has {some(present)}.'}"
                 )
             kept.update(same)
+        alike = set(map(_letters_or_number, kept))
+        if missed := [brief(text) for text in present if text not in kept and _letters_or_number(text) in alike]:
+            warnings.append(
+                f"Rows with {some(missed)} in '{self.heading(index)}' were left out, though that is spelled much like "
+                "what was chosen. If it means the same, spell it the same."
+            )
         return [row for row in rows if text_of(row[index]) in kept]
 
     @cached_property
@@ -131,18 +140,29 @@ def is_missing(cell: object) -> bool:
 
 def spellings_of(value: str, present: Sequence[str]) -> list[str]:
     """The texts that mean `value`: itself, else in another letter case, else the same number, as 4 is for 04."""
-
-    def as_number(text: str) -> float | None:
-        return float(text) if re.fullmatch(r"[0-9]+(\.[0-9]*)?", text) else None
-
-    def folded(text: str) -> str:
-        return re.sub("[−–‐]", "-", text).casefold()
-
+    seen, number = _as_seen(value), _as_number(value)
     return (
-        [text for text in present if text == value]
-        or [text for text in present if folded(text) == folded(value)]
-        or [text for text in present if as_number(value) is not None and as_number(text) == as_number(value)]
+        [text for text in present if _as_seen(text) == seen]
+        or [text for text in present if _as_seen(text).casefold() == seen.casefold()]
+        or [text for text in present if number is not None and _as_number(text) == number]
     )
+
+
+def _as_seen(text: str) -> str:
+    """Texts that look the same may differ in their spaces, their dashes and the encoding of their accents."""
+    return " ".join(re.sub("[−–‐]", "-", unicodedata.normalize("NFC", text)).split())
+
+
+def _as_number(text: str) -> float | None:
+    return float(text) if re.fullmatch(r"[0-9]+(\.[0-9]*)?", text) else None
+
+
+def _letters_or_number(text: str) -> str | float:
+    """What is left of a label without letter case, accents, spaces and hyphens between words."""
+    if (number := _as_number(text)) is not None:
+        return number
+    bare = "".join(c for c in unicodedata.normalize("NFD", _as_seen(text)) if not unicodedata.combining(c))
+    return re.sub(r" |(?<=\D)[-_](?=\D)", "", bare).casefold()
 
 
 def some(items: Sequence[object], most: int = 6) -> str:

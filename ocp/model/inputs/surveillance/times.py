@@ -11,7 +11,7 @@ import numpy as np
 from ocp.errors import InputError, brief
 from ocp.formulas.numeric import Array
 from ocp.model.calendar import NEEDS_START, Calendar, days_in
-from ocp.model.inputs.surveillance.clock import Clock, as_date, time_text, unit_of, words_of
+from ocp.model.inputs.surveillance.clock import Clock, as_date, names_a_date, time_text, unit_of, words_of
 from ocp.model.inputs.surveillance.table import Table, is_missing, some
 from ocp.model.model import Model
 from ocp.tables.cells import Row
@@ -25,6 +25,8 @@ _DAY = datetime.timedelta(days=1)
 _CDC_HEADINGS = re.compile(r"mmwr|cdc|epi.*|ew|se")
 # Times closer than this share of the unit are one time, whatever rounding did to them.
 INSTANT = 1e-9
+# The numbers by which spreadsheets store the days from 1927 to 2091.
+_SERIAL_DAYS = (10_000, 70_000)
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,11 @@ def _as_times(periods: Sequence[Span], calendar: Calendar) -> Array:
 def _elapsed(table: Table, rows: Sequence[Row], column: int, model: Model) -> Times:
     notation, heading = Notation((row[column] for row in rows), table.sheet.delimiter), table.heading(column)
     times = np.array([notation.number(row[column], table.place(row, column)) for row in rows])
+    if names_a_date(heading) and _SERIAL_DAYS[0] <= times.min() and times.max() <= _SERIAL_DAYS[1]:
+        raise InputError(
+            f"{table.place(rows[0], column)}: {times[0]:g} looks like a spreadsheet's number for a date. Format the "
+            "column as dates and save it again. If it is the time since t = 0, head it `t`."
+        )
     unit = unit_of(heading)
     theirs = days_in(unit) if unit else None
     ours = days_in(model.time_unit) if model.time_unit or model.calendar else None

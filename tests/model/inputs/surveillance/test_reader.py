@@ -105,6 +105,28 @@ def test_a_negative_count_under_normal_noise_is_kept_with_a_warning(read, kind, 
     assert ("negative in row 3" in said) == is_count
 
 
+@pytest.mark.parametrize("label", ["São\u00a0João", "São  João", "Sa\u0303o Joa\u0303o"])
+def test_labels_that_look_the_same_are_the_same(read, label):
+    rows, _ = read(f"t,town,cases|1,{label},4|2,São João,5|2,Faro,9", where={"town": "São João"})
+    assert rows == [(0, 1, 4), (1, 2, 5)]
+
+
+@pytest.mark.parametrize(
+    ("chosen", "other", "is_near"),
+    [
+        ("São João", "SÃO JOÃO", True),
+        ("São João", "Sao-Joao", True),
+        ("4", "04", True),
+        ("1-4", "14", False),
+        ("São João", "Faro", False),
+    ],
+)
+def test_rows_left_out_for_their_spelling_get_a_warning(read, chosen, other, is_near):
+    rows, said = read(f"t,kind,cases|1,{other},4|2,{chosen},5|3,{chosen},6", where={"kind": chosen})
+    assert rows == [(1, 2, 5), (2, 3, 6)]
+    assert (f'Rows with "{other}"' in said) == is_near
+
+
 def test_one_member_does_not_take_the_column_of_another(read):
     with pytest.raises(ocp.InputError, match=r"no column 'cases\[old\]'"):
         read("t,cases[child]|1,1|2,2", name="cases[age]")
@@ -115,6 +137,7 @@ def test_one_member_does_not_take_the_column_of_another(read):
     [
         ("date,cases|01/02/2021,1|02/02/2021,2", "row 2, column 'date'.*--dates day-first"),
         ("date,nr,cases|01/02/2021,1,1|02/02/2021,2,2|03/02/2021,3,5", r"has the time \('nr'\), choose"),
+        ("date,cases|44200,1|44201,2", "row 2, column 'date': 44200 looks like a spreadsheet's number for a date"),
         ("onset date,report date,cases|2021-01-01,2021-01-03,1|2021-01-02,2021-01-04,1", "--time COLUMN: 'onset date'"),
         ("week,cases|2021-W52,1|2021-W53,2", "row 3.*2021 has no week 53"),
         ("t,cases|1,<5|2,7", "row 2.*is a limit"),
