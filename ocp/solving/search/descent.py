@@ -17,6 +17,8 @@ DENSE_VARIABLES, DENSE_STATES = 130, 130
 KEPT = 1e-3
 SETTLED = 3e-7
 ITERATIONS = 150
+# The method of multipliers ends after so many rounds, or once one keeps the limits and saves less than this share.
+MULTIPLIER_ROUNDS, SETTLED_ROUND = 14, 1e-4
 # A descent also ends after this many steps of the integrator. IPOPT finishes what it has begun.
 MOST_WORK = 250_000
 # The cost is multiplied by this, so that SLSQP's first steps move a control by a fair share of its range.
@@ -212,9 +214,12 @@ def _sequential_quadratic(
 
 
 def _with_multipliers(shooting: Shooting, plan: Array, objective: Objective, watch: Callable, margin: float) -> Array:
-    """The augmented Lagrangian (Rockafellar, 1974), with a penalty that grows until the limits are kept."""
-    multipliers = np.zeros(len(shooting.rows.equalities))
-    penalty = 10 * GAIN / np.sqrt(len(multipliers))
+    """The augmented Lagrangian (Rockafellar, 1974), from the prices at which the last such descent settled.
+
+    A high penalty slows L-BFGS-B, so it starts low. It grows only while the limits are being approached slowly.
+    """
+    multipliers = shooting.prices * objective.slope(objective.offset)
+    penalty, missed = 2 * GAIN / np.sqrt(len(multipliers)), np.inf
 
     def prices(rows: Array) -> Array:
         pushed = multipliers + penalty * _finite(rows, DIVERGED)
@@ -226,12 +231,20 @@ def _with_multipliers(shooting: Shooting, plan: Array, objective: Objective, wat
         gradient = shooting.gradient(plan, objective.slope(cost), price)[1]
         return objective.value(cost) + (price @ price - multipliers @ multipliers) / (2 * penalty), _finite(gradient)
 
-    for _ in range(8):
+    for _ in range(MULTIPLIER_ROUNDS):
+        before = function(plan)[0]
         plan = _lbfgsb(function, plan, _bends(shooting, plan, objective), watch, ITERATIONS // 3)
-        following = prices(shooting.values(plan)[1])
-        if np.abs(following - multipliers).max() / penalty <= KEPT / 2 or clock.expired():
+        try:
+            watch(plan)
+        except StopIteration:
             break
-        multipliers, penalty = following, 3 * penalty
+        cost, rows = shooting.values(plan)
+        miss = np.abs(prices(rows) - multipliers).max() / penalty
+        is_kept = miss <= KEPT / 2
+        if is_kept and np.isfinite(cost) and before - function(plan)[0] < GAIN * SETTLED_ROUND:
+            shooting.prices = prices(rows) / objective.slope(cost)
+            break
+        multipliers, penalty, missed = prices(rows), penalty * (1 if is_kept or miss < missed / 4 else 3), miss
     return plan
 
 

@@ -33,7 +33,10 @@ ACCURACY, STATES_MATTER = 5e-3, 0.3
 
 
 class Shooting:
-    """`work` counts the steps that its integrator has taken, as a measure of time that is the same on every machine."""
+    """`work` counts the steps that its integrator has taken, as a measure of time that is the same on every machine.
+
+    `prices` are the rows' multipliers, in units of cost, which one descent may leave for the next.
+    """
 
     def __init__(self, grid: Grid, survey: Survey, integrator: int, positive: tuple[int, ...], finer: int = 1) -> None:
         self.positive = positive
@@ -49,6 +52,7 @@ class Shooting:
         period = np.searchsorted(edges, self.times[:-1] + h / 2) - 1
         self.rows = grid.rows(survey, period)
         self.work = 0
+        self.prices = np.zeros(len(self.rows.equalities))
         self.bends = grid.bends(survey)
 
         self._plan = casadi.MX.sym("plan", grid.count)
