@@ -72,7 +72,7 @@ def worth_knowing(model: Model, saving: float, cost: float, information: Informa
             for name, value in information.by_parameter.items()
             if value >= WORTH_NAMING * saving
         ]
-        text += f" Knowing {listed(parts, 3)}." if parts else " No single value accounts for much of that."
+        text += f" Knowing {listed(parts, 3)}." if parts else " No single value was found to account for much of that."
     if information and information.failed:
         text += f" The saving may be larger: {information.failed} of the draws could not be solved on their own."
     return [Text(text, lead="Worth finding out")]

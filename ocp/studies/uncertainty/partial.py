@@ -21,9 +21,12 @@ def by_parameter(
 
     Only those plans are open, so this errs low. `whole` is the value of knowing everything, which no part exceeds.
     """
+    uncertain = {name: column for name, column in draws.given.items() if np.ptp(column) > 0}
+    if len(uncertain) == 1:
+        return dict.fromkeys(uncertain, whole)
     found = {}
-    for name, column in draws.given.items():
-        if np.ptp(column) > 0 and others:
+    for name, column in uncertain.items():
+        if others:
             degree = int(np.clip(len(draws) // DRAWS_PER_DEGREE, 1, MOST_DEGREE))
             basis = np.vander((column - column.mean()) / column.std(), degree + 1)
             savings = np.array([_expected_saving(model, basis, common, other) for other in others])

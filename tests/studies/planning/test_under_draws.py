@@ -85,6 +85,12 @@ def test_a_constraint_holds_in_its_share_without_slack(line, confidence, decidin
     assert best.uncertainty.nominal.replays.limits["goal"].share == pytest.approx(0.5, abs=0.002)
 
 
+def test_knowing_the_only_uncertain_value_is_knowing_everything(line):
+    g = np.array([1, 1.5, 2])
+    best = ocp.solve(reaching(line, 1), draws=pd.DataFrame({"g": g}), value_of_information=True)
+    assert dict(best.uncertainty.information.by_parameter) == {"g": pytest.approx(1 - np.mean(1 / g**2), rel=1e-5)}
+
+
 def test_an_impossible_share_is_told_with_the_share_that_can_be_had(line):
     with pytest.raises(ocp.SolveError, match=r"cannot hold in 90 % of the draws.* keeps it in 40"):
         ocp.solve(reaching(line, 0.9, top=1 / 1.6), draws=1000)
