@@ -20,12 +20,16 @@ from ocp.optimality.extremal import NODES, WEIGHTS, WITH_START, Extremal, elemen
 from ocp.optimality.hamiltonian import slopes
 from ocp.optimality.problem import Problem
 from ocp.optimality.start import simulated
+from ocp.sweep.elementwise import ElementwiseLU
 from ocp.sweep.laws import derived_adjoints
 
 # The slopes at the three stages from the values at the start and the stages.
 DIFFERENCE = lagrange(WITH_START, NODES, slope=True)
 PRECISION = 1e-12
 NEWTON_STEPS = 30
+PIVOT_THRESHOLD = 1e-3
+# With more states than this, a loop over the elements costs less than the fill of one large factorisation.
+MANY_STATES = 60
 
 
 class Diverged(ArithmeticError):
@@ -95,7 +99,9 @@ class Passes:
             (values, (self.index[rows].ravel(), self.index[columns].ravel())), self.stencil.shape
         )
         try:
-            return splu(self.stencil - coupling, diag_pivot_thresh=1e-3)
+            if len(self.adjoints) > MANY_STATES:
+                return ElementwiseLU(self.stencil - coupling, len(self.h), PIVOT_THRESHOLD)
+            return splu(self.stencil - coupling, diag_pivot_thresh=PIVOT_THRESHOLD)
         except RuntimeError:
             raise Diverged from None
 
