@@ -51,6 +51,8 @@ COLD: dict[str, Any] = {}
 # With more states than this, nearly all of IPOPT's time goes into factorising. Nested dissection then keeps the fill
 # down, and so does leaving the pivots where they are, which a slightly regularised system allows (Vanderbei, 1995).
 MANY_STATES = 24
+# Of so many levels, some must leave their bounds on each new mesh. With too little room each takes an iteration.
+LARGE_WARM = {**WARM, **{name: 1e-3 for name in WARM if name.endswith(("push", "frac"))}, "mu_init": 1e-5}
 DISSECTED = {"mumps_pivot_order": 5}
 UNPIVOTED = {"perturb_always_cd": "yes", "jacobian_regularization_value": 1e-6, "mumps_pivtol": 0.0, "max_iter": 60}
 
@@ -123,7 +125,7 @@ class Collocator:
             return [ROOMY]
         # The multipliers of kinks and of pointwise limits are too spiky to carry over to another mesh.
         spiky = kinks.width_of(problem) or any(limit.pointwise for limit in problem.form.limits)
-        return [NEAR] if spiky or problem.switching else [WARM, NEAR]
+        return [NEAR] if spiky or problem.switching else [LARGE_WARM if self._is_large else WARM, NEAR]
 
 
 def _time_allowed() -> dict[str, float]:
