@@ -39,8 +39,6 @@ def simulate(
         raise InputError("Give --policy or --schedule, not both.")
     if between is not None and schedule is None:
         raise InputError("--between needs --schedule FILE.")
-    if drawn.pop("scenarios") is not None or drawn.pop("value_of_information"):
-        raise InputError("--scenarios and --value-of-information are for solve and compare: nothing is optimised here.")
     asked: dict[str, Any] = {"schedule": schedule, **_given(between=between, **drawn)}
     _emit_solution(output, "Simulating", lambda: simulate(model, policy, **asked), **asked)
 
@@ -51,6 +49,7 @@ def simulate(
 @options.model_options
 @options.solver_options
 @options.draws_options
+@options.hedging_options
 @options.after_options
 @options.worker_options
 @options.every_option
@@ -71,6 +70,7 @@ def solve(model: Model, policy: str, output: Output, jobs: int | None, scheduler
 @options.model_options
 @options.solver_options
 @options.draws_options
+@options.hedging_options
 @options.after_options
 @options.worker_options
 @options.every_option

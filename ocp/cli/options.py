@@ -102,7 +102,7 @@ def solver_options(command: Command) -> Command:
 
 
 def draws_options(command: Command) -> Command:
-    """The command gets `draws`, `scenarios`, `seed` and `value_of_information`, as `ocp.solve` takes them."""
+    """The command gets `draws` and `seed`, as `ocp.simulate` takes them."""
     return _with(
         command,
         click.option(
@@ -111,8 +111,15 @@ def draws_options(command: Command) -> Command:
             callback=lambda _context, _option, text: int(text) if text and text.lstrip("-").isdecimal() else text,
             help="Uncertain values: a table with a row for each draw, or N draws from the model's distributions.",
         ),
-        click.option("--scenarios", type=click.IntRange(1), metavar="M", help="Optimise on M of the draws."),
         click.option("--seed", type=click.IntRange(0), metavar="N", help="With --draws N: the seed. [default: 0]"),
+    )
+
+
+def hedging_options(command: Command) -> Command:
+    """For a command that optimises under draws. It gets `scenarios` and `value_of_information`."""
+    return _with(
+        command,
+        click.option("--scenarios", type=click.IntRange(1), metavar="M", help="Optimise on M of the draws."),
         click.option("--value-of-information", is_flag=True, help="Also find what knowing the true values is worth."),
     )
 

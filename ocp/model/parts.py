@@ -66,6 +66,11 @@ class Quantity:
     fit: tuple[float, float] | None = None
     distribution: Distribution | None = None
 
+    @property
+    def likely(self) -> tuple[float, float] | None:
+        """Its range, or else the middle 95 % of its distribution."""
+        return self.range or (self.distribution and (self.distribution.low, self.distribution.high))
+
 
 @dataclass(frozen=True)
 class Horizon:

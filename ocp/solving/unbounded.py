@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy.integrate import trapezoid
 
 from ocp.errors import SolveError
 from ocp.formulas.numeric import Array
@@ -20,6 +21,8 @@ LEANING, WIDENING = 0.9, 30.0
 # If no control uses this share of its box, the search was too coarse, and the box is drawn in.
 UNUSED = 1e-3
 BOXES = 5
+# A control whose mean is below this share of its height is an instant pulse, to which only the mesh sets a width.
+INSTANT_PULSE = 1e-6
 
 
 def is_unbounded(problem: Problem) -> bool:
@@ -52,7 +55,11 @@ def without_a_box(problem: Problem, solve: Callable[[Problem], Solution]) -> Sol
             # A constraint may be out of reach only because of the box.
             problem = _boxed(problem, reach * WIDENING**2)
             continue
-        used = (sign[..., None] * (solution.course.controls - off[:, None]) * open_sides[..., None]).max(axis=(0, 2))
+        schedule = solution.course.schedule
+        use = (sign[..., None] * (schedule.values - off[:, None]) * open_sides[..., None]).max(axis=0).clip(0)
+        used, mean = use.max(axis=1), trapezoid(use, schedule.times) / schedule.end
+        if (leaning := mean < INSTANT_PULSE * used).any():
+            break
         leaning = used > LEANING * reach
         if leaning.any():
             problem = _boxed(problem, np.where(leaning, WIDENING * reach, reach))
@@ -62,7 +69,7 @@ def without_a_box(problem: Problem, solve: Callable[[Problem], Solution]) -> Sol
             return solution
     names = ", ".join(name for name, leans in zip(problem.form.controls, leaning, strict=True) if leans)
     raise SolveError(
-        f"There seems to be no optimum: {names} went to every bound that was tried, up to {reach[leaning].max():.3g}. "
+        f"There seems to be no optimum: {names} grows without limit, and has reached {used[leaning].max():.3g}. "
         "The best plan may be an instant pulse. Give a finite bound, or a cost that rises faster, such as a square."
     )
 

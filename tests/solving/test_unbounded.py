@@ -46,3 +46,16 @@ def test_shipped_example_is_verified_and_says_that_it_is_invented(name):
     comparison = ocp.compare(name)
     assert {solution.verdict for solution in comparison.solutions.values()} == {"verified", "simulated"}
     assert "invented" in comparison.model.title
+
+
+def test_a_free_control_that_tends_to_an_instant_pulse_has_no_optimum(line):
+    """Each rise in u empties S sooner, and so saves a little more."""
+    model = line(
+        horizon=60,
+        states={"S": 990, "I": 10},
+        controls={"u": [0, float("inf")], "v": [0, 0.2]},
+        equations={"S": "-0.5*S*I/1000 - u*S", "I": "0.5*S*I/1000 - (0.25 + v)*I"},
+        cost={"burden": "I", "spending": "200*v^2"},
+    )
+    with pytest.raises(ocp.SolveError, match="no optimum: u grows"):
+        ocp.solve(model)

@@ -122,7 +122,9 @@ def _calendar(source: Source, data: Mapping[str, Any]) -> Calendar | None:
         raise source.error(("start",), f"expected a date such as 2026-01-05 but got {brief(data['start'])}.") from None
     days = days_in(source.string(("time_unit",), data.get("time_unit", "")))
     if days is None:
-        raise source.error(("time_unit",), "with `start`, the unit must be hour, day, week, month or year.")
+        raise source.error(
+            ("time_unit",), "with `start`, the unit must be second, minute, hour, day, week, month or year."
+        )
     return Calendar(as_moment(start), days)
 
 

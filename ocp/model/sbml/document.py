@@ -34,7 +34,7 @@ def read_document(path: Path) -> Any:
     try:
         import libsbml
     except ImportError:
-        raise InputError('Reading SBML needs python-libsbml. Install it with: pip install "epi-ocp[sbml]"') from None
+        raise InputError("Reading SBML needs python-libsbml. Install it with: pip install python-libsbml") from None
 
     # Both parsers get the same UTF-8, so that no declared encoding can hide from the first what the second reads.
     text = _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), decode(read_bytes(path, FILE_BYTES), str(path)))

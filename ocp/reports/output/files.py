@@ -58,7 +58,7 @@ def _images(figure: Figure, options: FigureOptions) -> dict[str, bytes]:
     pixels = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
     buffers = {kind: io.BytesIO() for kind in formats}
     # A palette makes the file, and the page that embeds it, less than half the size.
-    pixels.quantize(256, Image.Quantize.MEDIANCUT).save(buffers["png"], "png", dpi=(dpi, dpi))
+    pixels.quantize(256, Image.Quantize.MAXCOVERAGE).save(buffers["png"], "png", dpi=(dpi, dpi))
     for kind in formats[1:]:
         # Without a date, the same result gives the same bytes.
         figure.savefig(

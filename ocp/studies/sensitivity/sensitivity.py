@@ -225,7 +225,7 @@ def checked_plan(
         )
     if parameters is None:
         parameters = [
-            name for name, q in {**model.parameters, **model.states}.items() if q.range and q.range[0] < q.range[1]
+            name for name, q in {**model.parameters, **model.states}.items() if q.likely and q.likely[0] < q.likely[1]
         ]
         parameters = parameters or _relevant(model, responses, plan.name)
     given = parameters.items() if isinstance(parameters, Mapping) else map(_with_range, _listed(parameters))
@@ -280,7 +280,7 @@ def _range(model: Model, given: str, span: Any, spread: float | None) -> tuple[s
     quantity = quantities[name]
     if span is None:
         around = sorted(quantity.value * (1 + side * (spread or SPREAD)) for side in (-1, 1))
-        span = quantity.range if quantity.range and not (spread and quantity.value) else around
+        span = quantity.likely if quantity.likely and not (spread and quantity.value) else around
         if span[0] == span[1]:
             raise InputError(f"'{name}' would be {span[0]:g} in every sample. Give it a range, as in {name}=0:1.")
     try:

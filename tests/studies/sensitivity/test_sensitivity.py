@@ -175,3 +175,12 @@ def test_no_sample_steps_over_a_short_pulse():
     tables = {"horizon": 1000, "parameters": {"k": 1, "t0": 500}, "states": {"x": 0}, "equations": {"x": pulse}}
     found = ocp.sensitivity(ocp.Model.from_dict(tables | {"cost": {"final": "x"}}), ["k", "t0"], ["x"], samples=30)
     assert found.prcc["x"]["k"].value > 0.999
+
+
+def test_a_distribution_is_sampled_over_its_interval():
+    uncertain = {
+        "a": {"value": 1, "distribution": "lognormal", "interval": [0.5, 3]},
+        "half": {"value": 1.5, "range": [1, 2]},
+    }
+    found = ocp.sensitivity(chain(parameters=CHAIN["parameters"] | uncertain), outputs=["y"], samples=50)
+    assert found.ranges == {"a": (0.5, 3), "half": (1, 2)}

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from ocp.model.model import Model
 from ocp.reports import style
 from ocp.reports.document import Block, Cell, Chart, Column, Table, Worded
@@ -47,7 +45,8 @@ def by_draw(solution: Solution) -> Table:
     assert solution.uncertainty
     columns = solution.uncertainty.columns()
     title = f"Each draw under {names.policy_label(solution.policy)}"
-    return Table("by_draw", title, list(map(Column, columns)), np.column_stack(list(columns.values())), shown=False)
+    rows = [list(row) for row in zip(*(column.tolist() for column in columns.values()), strict=True)]
+    return Table("by_draw", title, list(map(Column, columns)), rows, shown=False)
 
 
 def beside_nominal(solution: Solution, curve: Curve) -> list[Block]:
