@@ -4,13 +4,11 @@ Modules here import the rest of ocp inside their functions, so that `ocp --help`
 """
 
 from ocp.cli import interrupt
-from ocp.own_process import collect_garbage_seldom
 
 
 def main() -> None:
     # Before the imports, during which Ctrl-C would otherwise print a traceback.
     interrupt.install()
-    collect_garbage_seldom()
     from ocp.cli.app import run
 
     run()

@@ -69,7 +69,7 @@ class Quantity:
     @property
     def likely(self) -> tuple[float, float] | None:
         """Its range, or else the middle 95 % of its distribution."""
-        return self.range or (self.distribution and (self.distribution.low, self.distribution.high))
+        return self.range or ((self.distribution.low, self.distribution.high) if self.distribution else None)
 
 
 @dataclass(frozen=True)

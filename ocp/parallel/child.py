@@ -11,8 +11,6 @@ import threading
 import traceback
 from typing import IO, Any
 
-from ocp.own_process import collect_garbage_seldom
-
 # A worker sends one YIELDED for each item if its function is a generator, and then RETURNED or RAISED.
 YIELDED, RETURNED, RAISED = "yielded", "returned", "raised"
 _PR_SET_PDEATHSIG = 1
@@ -33,7 +31,6 @@ def serve() -> None:
     if sys.platform == "linux":
         # A long call into a library holds up every thread, but not a signal from the system.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
-    collect_garbage_seldom()
     waiting: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_read_until_parent_ends, args=(tasks, waiting), daemon=True).start()
     try:

@@ -113,10 +113,10 @@ def test_no_entity_is_expanded(decay, tmp_path, entity, encoding):
         convert(decay.path)
 
 
-def test_without_libsbml_the_error_names_the_extra(decay, monkeypatch):
+def test_without_libsbml_the_error_says_what_to_install(decay, monkeypatch):
     path = decay.save()
     monkeypatch.setitem(sys.modules, "libsbml", None)
-    with pytest.raises(ocp.InputError, match=r'pip install "epi-ocp\[sbml\]"'):
+    with pytest.raises(ocp.InputError, match="pip install python-libsbml"):
         convert(path)
 
 
