@@ -29,6 +29,15 @@ from ocp.solving.solve import attempt
 BASELINES = {"half-and-half sweep": half_and_half, "unscaled collocation": plain_collocation}
 # A textbook method has found the optimum if its controls replay to within this share of the best cost.
 NEAR = 1e-4
+PLANNERS = "planners' problems"
+VERDICTS = ("verified", "checked", "unverified", "failed")
+ROWS = {
+    **{verdict: f"`{verdict}`" for verdict in VERDICTS},
+    "beaten by the bound": "Beaten by the independent plan, by over 1e-4",
+    "without a bound": "No independent plan was found",
+    "beaten by another method": "Beaten by another method, by over 1e-5",
+    **{name: f"The {name} finds the optimum" for name in BASELINES},
+}
 
 
 def run(task):
@@ -70,12 +79,24 @@ def run_planner(tables: dict) -> tuple[list[str], float]:
     return marks, seconds
 
 
-def report(title: str, results: list[tuple[list[str], float]], rows: list[str]) -> None:
-    marks, seconds = Counter(mark for found, _ in results for mark in found), [s for _, s in results]
-    print(f"{len(results)} {title}: median {median(seconds):.1f} s, longest {max(seconds):.0f} s")
-    for mark in ["verified", "checked", "failed", *rows]:
-        label = f"{mark} finds the optimum" if mark in BASELINES else mark
-        print(f"  {label:42}{marks[mark]:4}  {marks[mark] / len(results):6.1%}", flush=True)
+def report(columns: dict[str, list[tuple[list[str], float]]], baselines: bool) -> None:
+    """The table of docs/performance.md. A cell is empty where that check is not made."""
+    counts = [Counter(mark for found, _ in results for mark in found) for results in columns.values()]
+    print("| |", " | ".join(f"{len(results)} {title}" for title, results in columns.items()), "|")
+    print("|---|" + "---:|" * len(columns))
+    for mark, label in ROWS.items():
+        if mark in BASELINES and not baselines:
+            continue
+        cells = [
+            str(count[mark]) if _is_checked(mark, title) else "" for title, count in zip(columns, counts, strict=True)
+        ]
+        print(f"| {label} |", " | ".join(cells), "|")
+    for label, summary in (("Median time", median), ("Longest time", max)):
+        print(f"| {label} |", " | ".join(f"{summary(s for _, s in found):.1f} s" for found in columns.values()), "|")
+
+
+def _is_checked(mark: str, title: str) -> bool:
+    return mark in VERDICTS or ("bound" in mark) == (title == PLANNERS)
 
 
 def main():
@@ -84,21 +105,13 @@ def main():
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--baselines", action=argparse.BooleanOptionalAction, default=True)
     options = parser.parse_args()
-    if options.planners:
-        with ProcessPoolExecutor(options.jobs) as pool:
-            results = list(pool.map(run_planner, planners(options.planners, options.seed)))
-        report("planners' problems", results, ["beaten by the bound", "without a bound"])
-    for title, count, outside in (
-        ("bundled models", options.variants, False),
-        ("outside problems", options.outside, True),
-    ):
-        if not count:
-            continue
-        with ProcessPoolExecutor(options.jobs) as pool:
-            results = list(pool.map(run, [(v, options.baselines) for v in variants(count, options.seed, outside)]))
-        report(
-            f"variants of the {title}", results, ["beaten by another method", *(BASELINES if options.baselines else ())]
-        )
+    columns = {}
+    with ProcessPoolExecutor(options.jobs) as pool:
+        columns[PLANNERS] = list(pool.map(run_planner, planners(options.planners, options.seed)))
+        for title, count, outside in (("bundled", options.variants, False), ("outside", options.outside, True)):
+            tasks = [(variant, options.baselines) for variant in variants(count, options.seed, outside)]
+            columns[f"variants of the {title} models"] = list(pool.map(run, tasks))
+    report({title: results for title, results in columns.items() if results}, options.baselines)
 
 
 if __name__ == "__main__":

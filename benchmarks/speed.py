@@ -1,148 +1,164 @@
-"""Speed and memory, as ratios within one run. Needs Linux and the extra `benchmarks`.
+"""Speed and memory, as ratios within one run. It prints the table of docs/performance.md.
 
-python benchmarks/speed.py [--repeats 3] [--ipopt bundled] [peers scan mesh regions sensitivity startup]
+python benchmarks/speed.py --before VENV/bin/ocp [--peers VENV/bin/python] [--repeats 3] [GROUP ...]
 
-Each program is a whole process, pinned to one core unless it has two jobs. The programs of a group run in turn, and
-each figure is the median over the repeats.
+`--before` is the command of release 1111ab3, and `--peers` a Python that has YAPSS. Needs the extra `benchmarks`.
 """
 
 import argparse
 import csv
 import json
-import os
 import subprocess
 import sys
 import tempfile
-import time
-from dataclasses import dataclass
+from collections import Counter
 from pathlib import Path
 from statistics import median
+from typing import Any
+
+import tomli_w
+from ages import invented_ages
+from planners import planners
+from regions import regions as regions_text
+from timing import HEADER, Runs, in_turn, row
 
 HERE = Path(__file__).parent
-OCP = [str(Path(sys.executable).with_name("ocp"))]
-MODEL = "dengue_information"
-ENVIRONMENT = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+OCP = Path(sys.executable).with_name("ocp")
+FLAGSHIP = "dengue_information"
+BEFORE = "release 1111ab3"
+VACCINATION = {
+    "horizon": 365,
+    "parameters": {"beta": {"value": 0.5, "range": [0.4, 0.6]}, "gamma": {"value": 0.25, "range": [0.2, 0.3]}},
+    "states": {"S": 990, "I": 10},
+    "controls": {"u": {"bounds": [0, 0.1], "hold": 1}},
+    "equations": {"S": "-beta*S*I/1000 - u*S + 0.005*(1000 - S - I)", "I": "beta*S*I/1000 - gamma*I"},
+    "cost": {"burden": "I", "spending": "2000*u^2"},
+}
 
 
-@dataclass
-class Run:
-    seconds: float
-    megabytes: float
-    output: str
-
-
-def once(command):
-    cores = sorted(os.sched_getaffinity(0))[: 2 if command[-2:] == ["--jobs", "2"] else 1]
-    with tempfile.TemporaryFile("w+") as output:
-        started = time.perf_counter()
-        process = subprocess.Popen(
-            command, stdout=output, stderr=subprocess.DEVNULL, env=ENVIRONMENT,
-            preexec_fn=lambda: os.sched_setaffinity(0, cores),
-        )  # fmt: skip
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - started
-        if status:
-            sys.exit(f"failed: {' '.join(command)}")
-        output.seek(0)
-        return Run(seconds, usage.ru_maxrss / 1024, output.read())
-
-
-def in_turn(repeats, *commands):
-    rounds = [[once(list(map(str, command))) for command in commands] for _ in range(repeats)]
-    return [
-        Run(median(r.seconds for r in runs), median(r.megabytes for r in runs), runs[-1].output)
-        for runs in zip(*rounds, strict=True)
-    ]
-
-
-def ratio(label, mine, theirs, target, unit="s"):
-    met = "met" if mine <= target * theirs else "MISSED"
-    print(
-        f"{label:58}{mine:8.2f} {unit} /{theirs:8.2f} {unit} = {mine / theirs:6.2f}   at most {target:g}: {met}",
-        flush=True,
+def flagship(run: argparse.Namespace) -> None:
+    compare = ["compare", FLAGSHIP, "--json"]
+    mine, local, before, yapss, casadi = in_turn(
+        run.repeats,
+        [OCP, *compare],
+        [OCP, *compare, "--local"],
+        [run.before, *compare],
+        [run.peers, HERE / "peers" / "with_yapss.py"],
+        [run.peers, HERE / "peers" / "with_casadi.py"],
     )
+    work = f"Policies A to G of `{FLAGSHIP}` ({_verdicts(mine)}; {_error(mine)})"
+    row(work, mine.seconds, f"YAPSS ({_error(yapss)})", yapss.seconds)
+    row("The same", mine.seconds, f"CasADi by hand ({_error(casadi)})", casadi.seconds)
+    row("The same", mine.seconds, f"{BEFORE} ({_verdicts(before)})", before.seconds)
+    row(f"The same with `--local` ({_verdicts(local)}; {_error(local)})", local.seconds, "YAPSS", yapss.seconds)
 
 
-def worst_error(output):
-    """The largest relative error of the printed costs against the reference."""
-    found = json.loads(output)
-    answers = found.get("policies", [found] if "policy" in found else None)
-    costs = found if answers is None else {answer["policy"]: answer["cost"] for answer in answers}
-    rows = csv.DictReader((HERE.parent / "data" / "policy_costs.csv").read_text().splitlines())
-    reference = {row["policy"]: float(row["cost"]) for row in rows if row["model"] == MODEL}
-    return max(abs(cost / reference[name] - 1) for name, cost in costs.items())
+def planning(run: argparse.Namespace) -> None:
+    files = sorted(run.problems.glob("*.toml")) if run.problems else [_saved(run, t) for t in planners(10, seed=15)]
+    commands = [[ocp, "solve", file, "--json"] for file in files for ocp in (OCP, run.before)]
+    found = in_turn(run.repeats, *commands, may_fail=True)
+    mine, before = (list(zip(*(runs.seconds for runs in found[side::2]), strict=True)) for side in (0, 1))
+    work, other = f"{len(files)} planners' problems ({_verdicts(*found[::2])})", f"{BEFORE} ({_verdicts(*found[1::2])})"
+    row(work, list(map(sum, mine)), other, list(map(sum, before)))
+    row("The slowest of them", list(map(max, mine)), "their median", list(map(median, mine)))
 
 
-def peers(repeats, solver):
-    compare = [*OCP, "compare", MODEL, "--json", *solver]
-    programs = {
-        "YAPSS": [sys.executable, HERE / "peers" / "with_yapss.py"],
-        "CasADi by hand": [sys.executable, HERE / "peers" / "with_casadi.py"],
-        "ocp, unverified": [*compare, "--no-verify", "--jobs", 1],
-        "ocp, verified": [*compare, "--jobs", 1],
-        "ocp, verified, two jobs": [*compare, "--jobs", 2],
-    }
-    runs = in_turn(repeats, *programs.values())
-    for name, run in zip(programs, runs, strict=True):
-        print(f"A to G by {name:48}{run.seconds:8.2f} s, largest error {worst_error(run.output):.1e}")
-    yapss, _, unverified, verified, parallel = (run.seconds for run in runs)
-    ratio("A to G unverified / YAPSS", unverified, yapss, 0.33)
-    ratio("A to G verified / YAPSS", verified, yapss, 1)
-    ratio("A to G with two jobs / one", parallel, verified, 0.7)
+def ages(run: argparse.Namespace) -> None:
+    solve = ["solve", _saved(run, invented_ages(16)), "--json"]
+    mine, before = in_turn(run.repeats, [OCP, *solve], [run.before, *solve], may_fail=True)
+    work = f"A supply of vaccine for 16 mixing ages ({_verdicts(mine)})"
+    row(work, mine.seconds, f"{BEFORE} ({_verdicts(before)})", before.seconds)
 
 
-def scan(repeats, solver):
-    vary = [*OCP, "scan", MODEL, "--policies", "D", "--no-verify", "--json", *solver, "--jobs", 1, "--vary"]
-    solve = [*OCP, "solve", MODEL, "--policy", "D", "--json", *solver]
-    fifty, one, whole = in_turn(repeats, [*vary, "beta1=0.25:0.5:50"], [*vary, "beta1=0.25"], solve)
-    ratio("a further point of a scan of D / a whole solve", (fifty.seconds - one.seconds) / 49, whole.seconds, 0.15)
+def starter(run: argparse.Namespace) -> None:
+    file = run.folder / "starter.toml"
+    subprocess.run([run.before, "new", file], check=True, capture_output=True)
+    commands = [[ocp, "solve", file, "--out", run.folder / str(n)] for n, ocp in enumerate((OCP, run.before))]
+    mine, before = in_turn(run.repeats, *commands)
+    row("`solve --out` on that release's starter file", mine.seconds, BEFORE, before.seconds)
 
 
-def mesh(repeats, solver):
-    solve = [*OCP, "solve", MODEL, "--policy", "D", "--json", *solver, "--elements"]
-    fine, coarse = in_turn(repeats, [*solve, 1200], [*solve, 120])
-    print(f"D on 1200 and 120 elements: errors {worst_error(fine.output):.1e} and {worst_error(coarse.output):.1e}")
-    ratio("1200 elements / 120", fine.seconds, coarse.seconds, 15)
-    ratio("1200 elements / 120, memory", fine.megabytes, coarse.megabytes, 10, "MB")
+def regions(run: argparse.Namespace) -> None:
+    commands = [[OCP, "solve", _saved(run, regions_text(count)), "--json"] for count in (100, 10)]
+    _growth(run, "3 ages in 100 regions, 900 states", "10 regions", *commands)
 
 
-def regions(repeats, solver):
-    from regions import regions as model_file
-
-    with tempfile.TemporaryDirectory() as folder:
-        files = [Path(folder, f"{count}.toml") for count in (10, 1)]
-        for file in files:
-            file.write_text(model_file(int(file.stem)))
-        ten, one = in_turn(repeats, *([*OCP, "solve", file, "--json", *solver] for file in files))
-    answer = json.loads(ten.output)
-    print(f"Ten regions: {answer['verdict']}, the two methods' costs {answer['checks']['cost_gap']:.1e} apart")
-    ratio("ten coupled regions / one", ten.seconds, one.seconds, 30)
-    ratio("ten coupled regions, memory / 2 GB", ten.megabytes, 2000, 1, "MB")
+def horizon(run: argparse.Namespace) -> None:
+    solve = [OCP, "solve", _saved(run, VACCINATION), "--json"]
+    _growth(run, "Daily decisions for ten years", "one year", [*solve, "--set", "horizon=3650"], solve)
 
 
-def sensitivity(repeats, _):
+def scenarios(run: argparse.Namespace) -> None:
+    model = _saved(run, VACCINATION | {"horizon": 120, "controls": {"u": [0, 0.1]}})
+    solve = [OCP, "solve", model, "--json", "--draws", 1000, "--scenarios"]
+    _growth(run, "One plan for 100 scenarios of 1,000 draws", "10 scenarios", [*solve, 100], [*solve, 10])
+
+
+def mesh(run: argparse.Namespace) -> None:
+    solve = [OCP, "solve", FLAGSHIP, "--policy", "B", "--json", "--elements"]
+    _growth(run, "Policy B on 1,200 elements", "120 elements", [*solve, 1200], [*solve, 120])
+
+
+def sensitivity(run: argparse.Namespace) -> None:
     varied = "Lambda,Lambda_v,beta1,beta2,beta3,mu,mu1,mu2,gamma,gamma1,gamma2,delta,alpha1,mu_v"
-    study = f"--outputs E,I1,I2,Iv --at 1000 --spread 0.25 --samples 1000 --parameters {varied} --json --jobs 1"
-    mine, loop = in_turn(
-        repeats, [*OCP, "sensitivity", MODEL, *study.split()], [sys.executable, HERE / "sensitivity_loop.py"]
-    )
-    ratio("sensitivity, 1,000 samples / a loop over solve_ivp", mine.seconds, loop.seconds, 0.3)
+    study = f"--outputs E,I1,I2,Iv --at 1000 --spread 0.25 --samples 1000 --parameters {varied} --json"
+    commands = [OCP, "sensitivity", FLAGSHIP, *study.split()], [sys.executable, HERE / "sensitivity_loop.py"]
+    mine, loop = in_turn(run.repeats, *commands)
+    row("`sensitivity` on 1,000 samples", mine.seconds, "a loop over `solve_ivp`", loop.seconds)
 
 
-def startup(repeats, _):
-    help_, list_, pandas = in_turn(
-        3 * repeats, [*OCP, "--help"], [*OCP, "list"], [sys.executable, "-c", "import pandas"]
-    )
-    ratio("ocp --help / import pandas", help_.seconds, pandas.seconds, 0.5)
-    ratio("ocp list / import pandas", list_.seconds, pandas.seconds, 0.5)
+def startup(run: argparse.Namespace) -> None:
+    mine, pandas = in_turn(run.repeats, [OCP, "--help"], [sys.executable, "-c", "import pandas"])
+    row("`ocp --help`", mine.seconds, "`import pandas`", pandas.seconds)
+
+
+def _growth(run: argparse.Namespace, work: str, other: str, *commands: list[Any]) -> None:
+    large, small = in_turn(run.repeats, *commands)
+    row(f"{work} ({_verdicts(large)})", large.seconds, f"{other} ({_verdicts(small)})", small.seconds)
+    row("The same: memory", large.megabytes, other, small.megabytes, "MB")
+
+
+def _saved(run: argparse.Namespace, model: dict[str, Any] | str) -> Path:
+    file = run.folder / f"model_{len(list(run.folder.iterdir()))}.toml"
+    file.write_text(model if isinstance(model, str) else tomli_w.dumps(model))
+    return file
+
+
+def _optima(runs: Runs) -> list[dict[str, Any]]:
+    found = json.loads(runs.output or "{}")
+    return [answer for answer in found.get("policies", [found]) if answer.get("verdict") != "simulated"]
+
+
+def _verdicts(*commands: Runs) -> str:
+    counts = Counter(answer.get("verdict", "failed") for runs in commands for answer in _optima(runs))
+    return next(iter(counts)) if len(counts) == 1 else ", ".join(f"{n} {word}" for word, n in counts.most_common())
+
+
+def _error(runs: Runs) -> str:
+    """The largest relative error of the flagship's costs, against the reference."""
+    costs = json.loads(runs.output)
+    costs = {answer["policy"]: answer["cost"] for answer in _optima(runs)} if "policies" in costs else costs
+    rows = csv.DictReader((HERE.parent / "data" / "policy_costs.csv").read_text().splitlines())
+    reference = {entry["policy"]: float(entry["cost"]) for entry in rows if entry["model"] == FLAGSHIP}
+    return f"error {max(abs(cost / reference[name] - 1) for name, cost in costs.items()):.0e}"
+
+
+def main() -> None:
+    every = (flagship, planning, ages, starter, regions, horizon, scenarios, mesh, sensitivity, startup)
+    groups = {group.__name__: group for group in every}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("groups", nargs="*", default=list(groups), help=" ".join(groups))
+    parser.add_argument("--before", required=True)
+    parser.add_argument("--peers", default=sys.executable)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--problems", type=Path, help="a folder of model files, in place of the planners' problems")
+    run = parser.parse_args()
+    print(HEADER)
+    with tempfile.TemporaryDirectory() as folder:
+        run.folder = Path(folder)
+        for name in run.groups:
+            groups[name](run)
 
 
 if __name__ == "__main__":
-    groups = {group.__name__: group for group in (peers, scan, mesh, regions, sensitivity, startup)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("groups", nargs="*", default=list(groups))
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--ipopt", default="bundled")
-    options = parser.parse_args()
-    for name in options.groups:
-        groups[name](options.repeats, ["--ipopt", options.ipopt])
+    main()
