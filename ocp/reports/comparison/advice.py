@@ -77,7 +77,7 @@ def _headline(comparison: Comparison, best: str) -> str:
         price = ratio_words(comparison, comparison.willingness_to_pay)
         text = f"At {price} averted, the most cost-effective option{among} is {choice}. "
         text += f"Its {advice.total_cost(solution)} is {cost}."
-    return text + (f" It ties with {_words(comparison, tied)}." if tied else "")
+    return text + (f" It ties with {_words(comparison, tied)}." if tied else "") + aftermath.in_headline(solution)
 
 
 def _value_for_money(comparison: Comparison) -> list[Text]:
@@ -124,7 +124,7 @@ def _disagreement(comparison: Comparison) -> list[str]:
         better = f"a mixture of {_words(comparison, rivals)} would do better than {lowest}"
     else:
         less, fewer = net_cost(own) - net_cost(rival), (comparison.harm_of(own) or 0) - (comparison.harm_of(rival) or 0)
-        gains = [f"takes {money(model, less, 2)} less"] if less > 0 else []
+        gains = [f"takes {money(model, less, 2)} less in money"] if less > 0 else []
         gains += [f"leaves {rounded(fewer, 2)} fewer {effect}"] if fewer > 0 else []
         better = f"{_words(comparison, rivals)} does better than {lowest}: it {listed(gains)}"
     return [
@@ -174,7 +174,9 @@ def _simpler(comparison: Comparison) -> list[str]:
         share = ((solution.cost or 0.0) - lowest) / abs(lowest)
         is_tied = name in comparison.assessments[best].tied_with
         if solution.feasible and share <= NEARLY and len(model.policy(name).optimised) < count and not is_tied:
-            return [f"{_words(comparison, [name])} has fewer measures, and costs only {percent(share)} more in all."]
+            return [
+                f"{_words(comparison, [name])} has fewer measures, and its total cost is only {percent(share)} higher."
+            ]
     return []
 
 
@@ -189,7 +191,7 @@ def _postponing(comparison: Comparison, best: str | None) -> list[Text]:
     else:
         more = f" The same kind of catch comes with {_words(comparison, late[1:])}." if late[1:] else ""
         text = f"{_words(comparison, late[:1])} {aftermath.what_follows(solutions[late[0]])}{more} {aftermath.MEND}"
-    return [Text(text, warning=True, lead="Beware")]
+    return [Text(text, warning=True, lead="Other options")]
 
 
 def _ruled_out(comparison: Comparison) -> list[Text]:

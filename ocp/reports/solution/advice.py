@@ -109,7 +109,7 @@ def _cost(solution: Solution, baseline: Solution | None) -> str:
         harm = sum(part or 0.0 for part in (solution.burden, solution.final, solution.peak))
         valued = "the harm that remains is valued at" if harm >= 0 else "the gains are valued at"
         parts.append(f"{valued} {money(model, abs(harm))}")
-    text = f"up to {names.when(model, solution.horizon or 0.0)}, {listed(parts or ['nothing'])}."
+    text = f"{listed(parts or ['nothing'])}, up to {names.when(model, solution.horizon or 0.0)}."
     text += " Together these are the total cost." if len(parts) > 1 else ""
     return text + ("" if model.cost_unit else " Costs are in the model's own units, since it names no currency.")
 
@@ -132,7 +132,8 @@ def _effects(solution: Solution, baseline: Solution | None) -> list[Text]:
     rest = f"there are {listed(others)}." if others else ""
     if not averted or baseline is None:
         return [Text(rest, lead="What comes of it")] * bool(rest)
-    text = f"{listed(averted)} that come with {names.policy_words(model, baseline.policy)}. {names.sentence(rest)}"
+    other, end = names.policy_words(model, baseline.policy), names.when(model, solution.horizon or 0.0)
+    text = f"{listed(averted)} that come with {other}, up to {end}. {names.sentence(rest)}"
     return [Text(text.rstrip(), lead="What it averts")]
 
 

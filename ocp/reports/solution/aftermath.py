@@ -9,7 +9,7 @@ from ocp.reports import style
 from ocp.reports.digits import listed
 from ocp.reports.document import Block, Cell, Chart, Column, Table, Text
 from ocp.reports.words import names
-from ocp.reports.words.amounts import digits_to_tell_apart, even, money, rounded
+from ocp.reports.words.amounts import digits_to_tell_apart, even, money, percent, rounded
 from ocp.reports.words.draws import AT_OWN_VALUES
 from ocp.solving.solution import Solution
 
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MEND = (
-    "To mend the model, lengthen its horizon and let each control stop when it must (with “until”), or add a "
-    "“final” cost for what is left at the end."
+    "To mend the model, its author can lengthen the horizon and let each control stop when it must (with “until”), "
+    "or add a “final” cost for what is left at the end."
 )
 # Where states count individuals, fewer than this many infected cannot carry an outbreak on by themselves.
 LAST_CASE = 1.0
@@ -27,6 +27,13 @@ LAST_CASE = 1.0
 def has_catch(solution: Solution) -> bool:
     after = solution.aftermath if solution.policy != "none" else None
     return after is not None and (after.postponed or bool(after.limits))
+
+
+def in_headline(solution: Solution) -> str:
+    """So that nobody reads the first lines alone and misses the catch."""
+    if not has_catch(solution):
+        return ""
+    return f" But its gains may not last beyond {names.when(solution.model, solution.horizon or 0.0)}: see the catch."
 
 
 def catch(solution: Solution) -> list[Text]:
@@ -39,7 +46,9 @@ def catch(solution: Solution) -> list[Text]:
     if not after.averted or not all(amounts.lasts for amounts in after.averted.values()):
         return []
     text = f"{values}we ran the model on to {names.when(model, after.until)} with all measures stopped, and "
-    return [Text(text + "most of what was averted stays averted.", lead="Afterwards")]
+    left = min(amounts.in_the_end / amounts.by_horizon for amounts in after.averted.values())
+    share = "all" if left >= 1 else percent(left)
+    return [Text(f"{text}{share} of what was averted stays averted.", lead="Afterwards")]
 
 
 def what_follows(solution: Solution) -> str:

@@ -90,7 +90,9 @@ def _headline(solution: Solution, baseline: Solution | None) -> Text:
             "" if solution.policy == "all" else f" {'for ' * (subject[:5] != 'using')}{subject}"
         )
     cost = f"{money(model, solution.cost or 0.0)}{advice.saving(solution, baseline)}"
-    return Text(names.sentence(f"{subject} has a {advice.total_cost(solution)} of {cost}."))
+    return Text(
+        names.sentence(f"{subject} has a {advice.total_cost(solution)} of {cost}.") + aftermath.in_headline(solution)
+    )
 
 
 def _failure(solution: Solution) -> list[Text]:
