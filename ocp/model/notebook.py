@@ -20,7 +20,7 @@ def model_markup(
     closing: str,
 ) -> str:
     equations = [
-        f'<div style="line-height: 2.4">{mathml.equation(entry.name, entry.formula, entry.table == "equations")}</div>'
+        f'<div style="margin: 0.7em 0">{mathml.equation(entry.name, entry.formula, entry.table == "equations")}</div>'
         for entry in written
     ]
     bounds = [[name, f"{c.low:g} to {c.high:g}", c.unit, c.description] for name, c in controls.items()]

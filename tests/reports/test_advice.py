@@ -124,3 +124,20 @@ def test_a_notebook_shows_the_equations_with_dots_between_long_names_and_keeps_t
     assert "<mi>β</mi><mspace" in page
     assert ">0.25<" in page
     assert "&lt;b&gt;x" in page
+
+
+def test_a_plan_that_only_postpones_the_harm_says_so_in_its_headline():
+    """Halving transmission holds R at 1. Afterwards the whole outbreak follows."""
+    model = town(
+        horizon=120,
+        states={"S": 9999, "I": 1},
+        definitions={"falling_ill": "(1 - u1)*0.5*S*I/10000"},
+        equations={"S": "-falling_ill", "I": "falling_ill - 0.25*I"},
+        cost={"burden": "100*falling_ill", "spending": "u1"},
+    )
+    postponing = summary(ocp.simulate(model, "half"))
+    assert "But its gains may not last beyond day 120" in postponing.splitlines()[0]
+    assert "The catch: the plan only postpones the harm" in postponing
+    lasting = summary(ocp.solve(town()))
+    assert "catch" not in lasting
+    assert "of what was averted stays averted" in lasting
