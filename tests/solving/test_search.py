@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import ocp
 from ocp.optimality.problem import formulate
 from ocp.optimality.start import survey
+from ocp.solving.search.alone import searched_plan
 from ocp.solving.search.explore import Search
 from ocp.solving.solve import attempt
 
@@ -238,3 +239,14 @@ def test_jacobian_of_the_search_is_that_of_its_values(seed):
     assert shooting.jacobian(plan) @ direction == pytest.approx((after - before) / 2e-6, rel=1e-5, abs=1e-7)
     weights = rng.uniform(size=len(before))
     assert shooting.gradient(plan, weights[0], weights[1:])[1] == pytest.approx(weights @ shooting.jacobian(plan))
+
+
+def test_the_search_keeps_a_cap_from_the_moment_that_it_drops(line):
+    """x must fall from 1 to 0.5 by t = 0.103, which lies between the search's steps. It goes on falling after that."""
+    model = line(
+        states={"x": 1},
+        equations={"x": "-u - 2*step(t - 0.103)"},
+        constraints={"cap": {"always": "x + 0.5*step(t - 0.103) <= 1"}},
+    )
+    plan = searched_plan(model, "all", 60)
+    assert ocp.simulate(model, schedule=plan).constraints["cap"].value <= 1.002

@@ -317,7 +317,9 @@ def _warn_of_holds(sheet: Sheet, schedule: Schedule, model: Model) -> None:
         if control.hold is not None:
             moves = np.abs(np.diff(values)) > _slack(control, values)
             periods = starts / control.hold
-            for index in np.flatnonzero(moves & ((ends > starts) | (np.abs(periods - periods.round()) > 1e-6)))[:1]:
+            allowed = np.isclose(starts[:, None], [control.first, control.last]).any(axis=1)
+            allowed |= np.abs(periods - periods.round()) <= 1e-6
+            for index in np.flatnonzero(moves & ((ends > starts) | ~allowed))[:1]:
                 _log.warning(
                     "%s: %s changes at t = %g, though the model holds it for %g. "
                     "A step is two rows with one t, or each row under --between steps.",

@@ -6,6 +6,7 @@ from dataclasses import replace
 from ocp.errors import SolveError
 from ocp.formulas.expression import ZERO, symbol
 from ocp.formulas.expression import names as names_in
+from ocp.model.draws import OWN_VALUES
 from ocp.model.model import Model
 from ocp.reports import style
 from ocp.reports.digits import listed
@@ -16,6 +17,7 @@ from ocp.reports.words import names
 from ocp.reports.words.amounts import digits_to_tell_apart, money, percent, rounded
 from ocp.reports.words.draws import in_draws, spread_of, varies
 from ocp.simulation.aftermath import off_levels, then_off
+from ocp.simulation.draws.replays import replay_draws
 from ocp.solving.solution import AGREEMENT, Shortfall, Solution
 from ocp.studies.planning.totals import under_the_same
 
@@ -75,13 +77,31 @@ def _so_far(solution: Solution) -> list[Text]:
     for name in list(dict.fromkeys([*after.resumed, *after.broken_before]))[:MOST_LIMITS]:
         limit = limit_phrase(model, name, solution.constraints[name].limit)
         if name not in after.resumed:
-            texts.append(f"{limit} was broken before then.")
+            texts.append(f"{limit} was broken before then{', in too many of the draws' * bool(solution.uncertainty)}.")
         elif after.resumed[name] >= (solution.horizon or 0.0):
             texts.append(f"no way was found to get back under {limit}, so the plan only holds the excess down.")
         else:
-            again = names.when(model, after.resumed[name])
-            texts.append(f"after that past, {limit} is broken whatever is done. It counts again from {again}.")
+            again, worst = names.when(model, after.resumed[name]), _overshoot(solution, name)
+            texts.append(f"after that past, {limit} is broken whatever is done{worst}. It counts again from {again}.")
     return [replace(text, warning=len(texts) > 1) for text in paragraph("Already done", texts)]
+
+
+def _overshoot(solution: Solution, name: str) -> str:
+    """How far a cap is passed in the part of the plan that is still to come."""
+    model, spread = solution.model, solution.uncertainty
+    assert solution.course is not None
+    draws = spread.sample if spread else OWN_VALUES
+    limit = replay_draws(model, solution.course.schedule, draws, since={name: solution.past}).limits[name]
+    worst = int(limit.excess.argmax())
+    value = beside_limit(model, name, float(limit.value[worst]), float(limit.limit[worst]))
+    return f", in {in_draws(1 - limit.share)}, and at worst reaches {value}" if spread else f", and reaches {value}"
+
+
+def _counted(solution: Solution, name: str) -> str:
+    """The limit, with the time from which it is judged if that is not the start."""
+    model, since = solution.model, solution.after.counted_from.get(name) if solution.after else None
+    limit = limit_phrase(model, name, solution.constraints[name].limit)
+    return limit if since is None else f"{limit} from {names.when(model, since)} on"
 
 
 def _what_to_do(solution: Solution) -> list[Text]:
@@ -138,19 +158,16 @@ def _effects(solution: Solution, baseline: Solution | None) -> list[Text]:
 
 
 def _limits(solution: Solution) -> list[Text]:
-    model, statuses = solution.model, solution.constraints
+    statuses = solution.constraints
     if broken := evidence.broken(solution):
         return [Text(f"these controls break {broken_limits(solution, broken)}.", True, "Limits")]
     binding = sorted((n for n, s in statuses.items() if s.active), key=lambda n: -abs(statuses[n].shadow_price or 0))
     texts = [_binding(solution, name) for name in binding[:MOST_LIMITS]]
     texts += [f"{len(binding) - MOST_LIMITS} more limits are reached."] * (len(binding) > MOST_LIMITS)
     uncertain = [name for name in statuses if name not in binding and how_often(solution, name)]
-    texts += [
-        f"the plan keeps {limit_phrase(model, n, statuses[n].limit)} {how_often(solution, n)}."
-        for n in uncertain[:MOST_LIMITS]
-    ]
+    texts += [f"the plan keeps {_counted(solution, n)} {how_often(solution, n)}." for n in uncertain[:MOST_LIMITS]]
     if statuses and not texts:
-        slack = [f"{limit_phrase(model, n, s.limit)} (it comes to {rounded(s.value)})" for n, s in statuses.items()]
+        slack = [f"{_counted(solution, n)} (it comes to {rounded(s.value)})" for n, s in statuses.items()]
         texts = [f"the plan stays clear of {listed(slack, MOST_LIMITS)}."]
     return paragraph("Limits", texts)
 
@@ -196,9 +213,9 @@ def broken_limits(solution: Solution, broken: list[str]) -> str:
 def _binding(solution: Solution, name: str) -> str:
     model, status = solution.model, solution.constraints[name]
     verb = "spends all of" if _is_budget(model, name) else "reaches"
-    text = f"the plan {verb} {limit_phrase(model, name, status.limit)}."
+    text = f"the plan {verb} {_counted(solution, name)}."
     if often := how_often(solution, name):
-        text = f"the plan keeps {limit_phrase(model, name, status.limit)} {often}, and only just in the hardest."
+        text = f"the plan keeps {_counted(solution, name)} {often}, and only just in the hardest."
     if not status.shadow_price:
         return text
     # A shadow price holds for small changes only, so the step is at most a hundredth of the limit.
@@ -211,10 +228,13 @@ def _binding(solution: Solution, name: str) -> str:
 
 def shortfalls(solution: Solution) -> str:
     """What follows the policy's name, where it cannot keep a constraint."""
-    model = solution.model
+    model, missed = solution.model, list(solution.unreachable.items())[:MOST_LIMITS]
+    shares = [f"{limit_phrase(model, n, s.limit)} in {in_draws(s.share)}" for n, s in missed if s.share is not None]
+    if shares and len(model.constraints) > 1:
+        return f"cannot keep its limits together: the best plan that was found keeps {listed(shares)}"
     return "; and ".join(
         f"cannot keep {limit_phrase(model, name, shortfall.limit)}: it {need(model, name, shortfall)}"
-        for name, shortfall in list(solution.unreachable.items())[:MOST_LIMITS]
+        for name, shortfall in missed
     )
 
 
@@ -222,7 +242,7 @@ def need(model: Model, name: str, shortfall: Shortfall) -> str:
     """For example "needs at least 3,100"."""
     others = "" if shortfall.alone else " if the other limits hold"
     if shortfall.share is not None:
-        return f"holds it in {in_draws(shortfall.share)} under the best plan that was found"
+        return f"holds it in {in_draws(shortfall.share)} under the best plan that was found{' for all the limits' * bool(others)}"
     if not names_in(model.constraints[name].right.expr) <= model.values.keys():
         return f"misses by at least {rounded(abs(shortfall.nearest))}{others}"
     verb = "needs at least" if shortfall.nearest > shortfall.limit else "reaches at most"

@@ -101,7 +101,7 @@ def constraints_table(solutions: Sequence[Solution]) -> list[Block]:
     if any(solution.uncertainty for solution in solutions):
         columns += [Column("kept", "holds in", text=percent), Column("confidence", "must hold in", text=percent)]
         note += " The value is that in the hardest of the draws in which the constraint must hold."
-    note += " What lies in the past does not count against a cap." * any(solution.after for solution in solutions)
+    note += " A cap counts only in the future, once it can be kept." * any(solution.after for solution in solutions)
     return [Table("constraints", "Constraints", columns, rows, note)] if rows else []
 
 

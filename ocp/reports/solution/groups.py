@@ -69,9 +69,9 @@ def order_sentences(solution: Solution, controls: list[str]) -> list[str]:
         later = [member for member in served if member not in first]
         measure, latest = described(solution.model, family), when(solution.model, max(served.values()))
         if later:
+            then = f", in turn, {listed(later, 16)}, the last" if later[1:] else f" {later[0]},"
             sentences.append(
-                sentence(f"{measure} goes first to {listed(first, 8)}. ")
-                + f"Then it reaches, in turn, {listed(later, 16)}, the last from {latest}."
+                sentence(f"{measure} goes first to {listed(first, 8)}. Then it reaches{then} from {latest}.")
             )
         if left_out:
             sentences.append(f"Next to none of {measure} goes to {listed(left_out, 16)}.")

@@ -17,7 +17,7 @@ from ocp.optimality.layout import breaks
 from ocp.optimality.problem import Problem
 from ocp.optimality.sizes import limit_sizes
 from ocp.optimality.start import Survey
-from ocp.simulation.breaks import merged
+from ocp.simulation.breaks import merged, time_breaks
 from ocp.solving.search.rows import Rows, rows_of
 
 # Many controls get fewer periods each. Under limits the optimiser's work grows as the cube of the variables.
@@ -54,8 +54,13 @@ class Grid:
         free = self.index >= 0
         return np.bincount(self.index[free], (free * np.diff(self.edges))[free]) / self.edges[-1]
 
-    def rows(self, survey: Survey, period_of_step: Array) -> Rows:
-        return rows_of(self.posed, limit_sizes(self.posed, survey.runs[0].samples), period_of_step)
+    def rows(self, survey: Survey, times: Array, period_of_step: Array) -> Rows:
+        """`times` are the ends of the integrator's steps."""
+        posed, end = self.posed, times[-1]
+        jumps = time_breaks([limit.expr for limit in posed.form.limits], posed.model, end)
+        after_breaks = np.searchsorted(times, jumps - 1e-9 * end)
+        after_breaks = after_breaks[(after_breaks > 0) & (after_breaks < len(period_of_step))]
+        return rows_of(posed, limit_sizes(posed, survey.runs[0].samples), period_of_step, after_breaks)
 
     def bends(self, survey: Survey) -> Array:
         """For each variable, the curvature that the running cost alone has in it, with the controls in mid-range."""

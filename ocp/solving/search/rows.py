@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ocp.formulas.expression import walk
+from ocp.formulas.lookup import is_stepwise
 from ocp.formulas.numeric import Array
 from ocp.optimality.problem import Problem
 
@@ -41,7 +43,8 @@ class Rows:
         return np.where(self.logarithmic, logarithm, excess), slopes
 
 
-def rows_of(problem: Problem, sizes: Array, period_of_step: Array) -> Rows:
+def rows_of(problem: Problem, sizes: Array, period_of_step: Array, after_breaks: Array) -> Rows:
+    """A limit that jumps in time is also imposed on both sides of the start of each step in `after_breaks`."""
     steps, limits = len(period_of_step), problem.form.limits
     count = sum(limit.pointwise for limit in limits)
     along = iter(np.arange(2 * steps * count).reshape(steps, 2, count).transpose(2, 0, 1))
@@ -57,6 +60,8 @@ def rows_of(problem: Problem, sizes: Array, period_of_step: Array) -> Rows:
             continue
         own, mixed = next(along), bool(problem.controls_in(limit))
         places = np.append(own[firsts, 0], own[lasts, 1]) if mixed else own[watched, 1]
+        if any(map(is_stepwise, walk([limit.expr]))):
+            places = np.union1d(places, [own[after_breaks, 0], own[after_breaks - 1, 1]])
         if limit.kind == "peak":
             places = np.append(own[0, 0], places)
         if limit.equality:

@@ -50,7 +50,7 @@ class Shooting:
             self.times = merged(self.times, breaks(grid.posed, edges[-1]))
         h = np.diff(self.times)
         period = np.searchsorted(edges, self.times[:-1] + h / 2) - 1
-        self.rows = grid.rows(survey, period)
+        self.rows = grid.rows(survey, self.times, period)
         self.work = 0
         self.prices = np.zeros(len(self.rows.equalities))
         self.bends = grid.bends(survey)

@@ -30,9 +30,9 @@ SAME_LEVEL, VANISHED = 1e-3, 1e-4
 
 @dataclass(frozen=True, eq=False)
 class StretchingGrid(Grid):
-    def rows(self, survey: Survey, period_of_step: Array) -> Rows:
+    def rows(self, survey: Survey, times: Array, period_of_step: Array) -> Rows:
         sizes = np.append(self.edges[-1], limit_sizes(self.posed, survey.runs[0].samples))
-        return rows_of(_with_clock(self.posed), sizes, period_of_step)
+        return rows_of(_with_clock(self.posed), sizes, period_of_step, after_breaks=np.zeros(0, dtype=int))
 
     def schedule_of(self, plan: Array) -> Schedule:
         problem, count = self.fixed.problem, len(self.posed.low)

@@ -201,10 +201,11 @@ class _Rounds:
         trials = widest_reach(model, self.policy, self.draws, guards, effort)
         self._seen += trials[1:]
         if missed := shortfalls(model, guards.required, trials):
+            together = " together with the other constraints" * (len(model.constraints) > 1)
             notes = [
                 f"Infeasible: the constraint '{name}' ({model.constraints[name].left.text}) cannot hold in "
-                f"{100 * model.constraints[name].confidence:g} % of the draws. The best plan that was found keeps it "
-                f"in {100 * (shortfall.share or 0):.4g} %."
+                f"{100 * model.constraints[name].confidence:g} % of the draws{together}. "
+                f"The best plan that was found keeps it in {100 * (shortfall.share or 0):.4g} %."
                 for name, shortfall in missed.items()
             ]
             advice = "Lower its `confidence`, ease the constraint, or widen the bounds of the controls."

@@ -176,3 +176,11 @@ def test_an_infinite_upper_bound_does_not_loosen_the_lower_one(line):
     assert read_schedule(pd.DataFrame({"t": [0, 1], "u": [0, 1e6]}), model).values.tolist() == [[0, 1e6]]
     with pytest.raises(ocp.InputError, match="outside its bounds"):
         read_schedule(pd.DataFrame({"t": [0, 1], "u": [-1, 1]}), model)
+
+
+def test_a_held_control_may_change_where_its_window_opens(line, caplog):
+    model = line(controls={"u": {"bounds": [0, 1], "hold": 0.5, "from": 0.2}})
+    ocp.simulate(model, schedule=pd.DataFrame({"t": [0, 0.2], "u": [0, 1]}), between="steps")
+    assert "holds it for" not in caplog.text
+    ocp.simulate(model, schedule=pd.DataFrame({"t": [0, 0.3], "u": [0, 1]}), between="steps")
+    assert "holds it for" in caplog.text

@@ -1,8 +1,12 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import ocp
+from ocp.reports.exports import document_of
+from ocp.reports.model import opening
 
 AIMING = {"spending": "u^2", "final": "(x - 3)^2"}
 
@@ -105,3 +109,10 @@ def test_doing_nothing_means_stopping(line):
 def test_bad_pasts(line, arguments, message):
     with pytest.raises(ocp.InputError, match=message):
         ocp.solve(line(), **arguments)
+
+
+def test_the_summary_gives_the_overshoot_and_when_the_cap_counts_again(line):
+    best = ocp.solve(line(constraints={"cap": {"always": "x <= 1"}}), after=held(10, 0.2))
+    text = " ".join(text.whole for text in opening(document_of(best)))
+    assert "is broken whatever is done, and reaches 2." in text
+    assert re.search(r"Limits: .* from t = 0\.3\d* on", text)
