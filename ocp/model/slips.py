@@ -20,5 +20,6 @@ def slips(model: Model) -> list[str]:
     yearly = rate / 100 if rate >= 1 else rate
     return [
         f"The discount is {100 * rate:,.3g} % a {unit.removesuffix('s')}, or {100 * rate * in_a_year:,.0f} % a year, "
-        f'which is far above any guideline. For {100 * yearly:.3g} % a year, write discount = "{yearly:g}/{in_a_year:.0f}".'
+        "which is far above any guideline. "
+        f'For {100 * yearly:.3g} % a year, write discount = "{yearly:g}/{in_a_year:.0f}".'
     ]

@@ -242,7 +242,8 @@ def need(model: Model, name: str, shortfall: Shortfall) -> str:
     """For example "needs at least 3,100"."""
     others = "" if shortfall.alone else " if the other limits hold"
     if shortfall.share is not None:
-        return f"holds it in {in_draws(shortfall.share)} under the best plan that was found{' for all the limits' * bool(others)}"
+        aim = "" if shortfall.alone else " for all the limits"
+        return f"holds it in {in_draws(shortfall.share)} under the best plan that was found{aim}"
     if not names_in(model.constraints[name].right.expr) <= model.values.keys():
         return f"misses by at least {rounded(abs(shortfall.nearest))}{others}"
     verb = "needs at least" if shortfall.nearest > shortfall.limit else "reaches at most"

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ocp.formulas.expression import ZERO, Expr, names, substitute, symbol, total
-from ocp.formulas.numeric import Array
+from ocp.formulas.numeric import Array, evaluate
 from ocp.model.derived import constant, cost_of, derived, rewritten
 from ocp.model.draws import Draws
 from ocp.model.model import Model
@@ -102,13 +102,22 @@ def stacked(
     if len(weights) == 1:
         parts["peak"] = copies.of(cost.peak.expr, 0)
     elif cost.peak.expr is not ZERO:
+        moving, floor = _without_floor(model, cost.peak.expr)
         for index in range(len(weights)):
             name = copies.name("peak" + MARK, index)
-            levels[name] = Control(name, *peak_range, off=peak_range[1])
-            above = rewritten(cost.peak, copies.of(cost.peak.expr, index) - symbol(name))
+            low = peak_range[0] if floor is None else evaluate([floor], model.values | draws.values_of(index))[0]
+            levels[name] = Control(name, float(low), peak_range[1], off=peak_range[1])
+            above = rewritten(cost.peak, copies.of(moving, index) - symbol(name))
             constraints[name] = Constraint(name, "always", above, "<=", rewritten(cost.peak, ZERO), scenario=index)
         parts["final"] += mean(list(map(symbol, levels)))
     return copies.stack(policy, parts, constraints, levels, shares | inwards)
+
+
+def _without_floor(model: Model, peak: Expr) -> tuple[Expr, Expr | None]:
+    """The parts of max(quantity, constant). As a bound on the peak's level, the constant leaves no kink."""
+    if peak.op == "max" and len(peak.args) == 2 and names(peak.args[1]) <= model.parameters.keys():
+        return peak.args[0], peak.args[1]
+    return peak, None
 
 
 def eased(

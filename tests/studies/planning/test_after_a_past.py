@@ -116,3 +116,10 @@ def test_the_summary_gives_the_overshoot_and_when_the_cap_counts_again(line):
     text = " ".join(text.whole for text in opening(document_of(best)))
     assert "is broken whatever is done, and reaches 2." in text
     assert re.search(r"Limits: .* from t = 0\.3\d* on", text)
+
+
+def test_a_peak_that_is_past_in_some_draws_is_not_fought_there(line):
+    """x = g t so far, and then x' = g - u. Only g = 1 can set a new peak, so u^2/2 + (1 - u/2)/2 is least at 1/4."""
+    model = line(parameters={"g": 0}, equations={"x": "g - u"}, cost={"spending": "u^2", "peak": "x"})
+    best = ocp.solve(model, after=held(0, 0.5), draws=pd.DataFrame({"g": [-1.0, 1.0]}))
+    assert (best.verdict, best.cost) == ("verified", pytest.approx(1 / 32 + 7 / 16, rel=1e-5))
