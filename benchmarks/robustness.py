@@ -36,7 +36,7 @@ ROWS = {
     "beaten by the bound": "Beaten by the independent plan, by over 1e-4",
     "without a bound": "No independent plan was found",
     "beaten by another method": "Beaten by another method, by over 1e-5",
-    **{name: f"The {name} finds the optimum" for name in BASELINES},
+    **{name: f"Optimum found by {name}" for name in BASELINES},
 }
 
 

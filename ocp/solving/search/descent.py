@@ -25,6 +25,9 @@ MOST_WORK = 250_000
 GAIN = 5.0
 # Roots and logarithms of a control have no slope on its bound.
 INSIDE = 1e-9
+# L-BFGS-B's first step moves a control by at most this share of its range. A full step would send every start to the
+# same corner of the box, and so into the same valley.
+FIRST_STEP = 0.1
 # No variable is taken to have less curvature than this share of the largest.
 FLATTEST = 1e-4
 # What the optimiser is told about a plan under which the model blows up.
@@ -144,7 +147,7 @@ def _lbfgsb(
 
     A variable's curvature is taken as its `bends`, plus as much as would level its present slope within its range.
     """
-    curvature = bends + np.abs(function(plan)[1])
+    curvature = (bends + np.abs(function(plan)[1])) / FIRST_STEP
     scale = np.sqrt(np.maximum(curvature, FLATTEST * curvature.max())) if curvature.any() else np.ones(len(plan))
 
     def scaled(variables: Array) -> tuple[float, Array]:

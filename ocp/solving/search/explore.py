@@ -32,6 +32,8 @@ MISLED, USELESS = 0.02, 0.2
 ROUNDS = 4
 # Further starts and variations are tried only if the first ones took fewer steps of the integrator than this.
 WORK_FOR_MORE = 1_500_000
+# If the first starts took fewer arithmetic operations than this, the further ones are tried on any problem.
+NEARLY_FREE = 2e7
 # The spells of so many plans are moved, if they cost within this share of the best, and until steps save this little.
 MOST_MOVED, WORTH_MOVING, SETTLED_SPELLS = 5, 0.01, 1e-9
 # The search may take this share of the time limit.
@@ -77,7 +79,7 @@ class Search:
             self._from_plans(ends)
         rugged = len(self.optima) > 1 or self.problem.linear or not all(found.feasible for found in self.optima)
         rugged = rugged and self.shooting.work < WORK_FOR_MORE
-        if rugged:
+        if rugged or self.shooting.operations < NEARLY_FREE:
             self._from_profiles(starts.further_starts(grid))
         self._from_profiles(islice(starts.random_starts(grid, rng), more))
         for _ in range(ROUNDS if self.optima else 0):

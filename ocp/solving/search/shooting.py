@@ -72,6 +72,11 @@ class Shooting:
         self._outputs = casadi.vertcat(casadi.vec(along), built.finish(*self._last_inputs))
         self._cost_place = along.numel()
 
+    @property
+    def operations(self) -> int:
+        """The `work`, weighted by the size of the model."""
+        return self.work * self._built.step.n_instructions()
+
     def values(self, plan: Array) -> tuple[float, Array]:
         """The cost and the rows."""
         outputs = self._forward(plan)[0]

@@ -20,6 +20,8 @@ MORE_PULSES = ((0.0, 0.25), (0.3, 0.7), (0.5, 1.0), (0.08, 0.3), (0.0, 0.5))
 FAVOURITES, CHANGES = 4, 6
 # A random nudge of this share of the range leaves a saddle.
 NUDGE = 0.03
+# Two periods are unlike if their levels differ by this share of the range. So many of them are changed at most.
+UNLIKE, PULSINGS = 0.3, 16
 
 
 def first_starts(grid: Grid) -> Iterator[Array]:
@@ -34,7 +36,7 @@ def first_starts(grid: Grid) -> Iterator[Array]:
 
 
 def further_starts(grid: Grid) -> Iterator[Array]:
-    """For a problem that has shown more than one optimum, or whose controls switch."""
+    """For a problem that has shown more than one optimum, whose controls switch, or that is small."""
     yield from (_pulse(grid, *span) for span in MORE_PULSES)
     yield from ((_pulse(grid, *span) + _off(grid)) / 2 for span in (*FIRST_PULSES, MORE_PULSES[1]))
 
@@ -68,6 +70,28 @@ def variations(grid: Grid, profiles: Array) -> Iterator[Array]:
         exchanged = profiles.copy()
         exchanged[list(pair)] = profiles[list(pair[::-1])]
         yield exchanged
+    yield from islice(_pulsings(grid, profiles), PULSINGS)
+
+
+def _pulsings(grid: Grid, profiles: Array) -> Iterator[Array]:
+    """For a held control of linear cost, which may do best in pulses of single periods.
+
+    Each change swaps two unlike periods, or moves one period's use into the one before. The late ones come first,
+    since a pulse gains most where its rebound has little time left.
+    """
+    posed = grid.posed
+    rows = [row for row, j in enumerate(posed.free) if j in posed.holds and j in posed.linear]
+    for k in range(profiles.shape[1] - 1, 0, -1):
+        for row in rows:
+            places = grid.index[posed.free[row]]
+            before, now = (np.flatnonzero(places == places[period]) for period in (k - 1, k))
+            earlier, later = profiles[row, k - 1], profiles[row, k]
+            if places[k - 1] == places[k]:
+                continue
+            if abs(earlier - later) > UNLIKE:
+                yield _with(_with(profiles, row, before, later), row, now, earlier)
+            if min(earlier, later) > UNLIKE / 3:
+                yield _with(_with(profiles, row, before, min(earlier + later, 1.0)), row, now, 0.0)
 
 
 def _off(grid: Grid) -> Array:
