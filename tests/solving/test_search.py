@@ -252,20 +252,14 @@ def test_the_search_keeps_a_cap_from_the_moment_that_it_drops(line):
     assert ocp.simulate(model, schedule=plan).constraints["cap"].value <= 1.002
 
 
-def seir(horizon, seed, infecting, recovery, **tables):
-    equations = {"S": f"-{infecting}*S*I", "E": f"{infecting}*S*I - E/4", "I": f"E/4 - {recovery}*I"}
-    states = {"S": 1 - seed, "E": seed, "I": 0}
-    return ocp.Model.from_dict({"horizon": horizon, "states": states, "equations": equations, **tables})
-
-
 # Each of these bounds is the cost of a plan that benchmarks/bounds.py finds, without ocp.
 def test_starts_do_not_all_leap_into_one_valley():
     cost = {"burden": "I", "spending": "0.0665*u"}
-    model = seir(196, 0.000112, "0.5189*(1 - u)^2", 0.277, controls={"u": [0, 0.9]}, cost=cost)
+    model = seir(196, 0.000112, "0.5189*(1 - u)^2*S*I", 4, 0.277, [0, 0.9], cost=cost)
     assert ocp.solve(model, verify=False).cost <= 2.546307
 
 
 def test_a_held_control_may_do_best_in_pulses():
-    model = seir(168, 0.00051, "0.5489*(1 - u)", 0.205, controls={"u": {"bounds": [0, 0.8], "hold": 14}},
+    model = seir(168, 0.00051, "0.5489*(1 - u)*S*I", 4, 0.205, {"bounds": [0, 0.8], "hold": 14},
                  cost={"spending": "u"}, constraints={"cap": {"always": "I <= 0.0152"}})  # fmt: skip
     assert ocp.solve(model, verify=False).cost <= 66.001482
