@@ -263,3 +263,9 @@ def test_a_held_control_may_do_best_in_pulses():
     model = seir(168, 0.00051, "0.5489*(1 - u)*S*I", 4, 0.205, {"bounds": [0, 0.8], "hold": 14},
                  cost={"spending": "u"}, constraints={"cap": {"always": "I <= 0.0152"}})  # fmt: skip
     assert ocp.solve(model, verify=False).cost <= 66.001482
+
+
+def test_the_better_of_two_optima_that_lie_close_together():
+    cost = {"burden": "I", "spending": "0.0213*u^2"}
+    model = seir(140, 0.000524, "0.5876*(1 - u)*S*I", 4, 0.193, {"bounds": [0, 0.9], "hold": 7}, cost=cost)
+    assert ocp.solve(model, verify=False).cost <= 1.136905

@@ -32,8 +32,9 @@ MISLED, USELESS = 0.02, 0.2
 ROUNDS = 4
 # Further starts and variations are tried only if the first ones took fewer steps of the integrator than this.
 WORK_FOR_MORE = 1_500_000
-# If the first starts took fewer arithmetic operations than this, the further ones are tried on any problem.
-NEARLY_FREE = 2e7
+# A problem is small if one run takes fewer arithmetic operations than this. It then gets the further starts too, and
+# its descents run to their ends, since two smooth optima can lie nearer together than ARRIVING.
+SMALL = 50_000
 # The spells of so many plans are moved, if they cost within this share of the best, and until steps save this little.
 MOST_MOVED, WORTH_MOVING, SETTLED_SPELLS = 5, 0.01, 1e-9
 # The search may take this share of the time limit.
@@ -79,7 +80,7 @@ class Search:
             self._from_plans(ends)
         rugged = len(self.optima) > 1 or self.problem.linear or not all(found.feasible for found in self.optima)
         rugged = rugged and self.shooting.work < WORK_FOR_MORE
-        if rugged or self.shooting.operations < NEARLY_FREE:
+        if rugged or self._is_small:
             self._from_profiles(starts.further_starts(grid))
         self._from_profiles(islice(starts.random_starts(grid, rng), more))
         for _ in range(ROUNDS if self.optima else 0):
@@ -192,7 +193,13 @@ class Search:
         used = max(weights @ np.abs(one - self._idle), weights @ np.abs(other - self._idle), 1e-4)
         return float(weights @ np.abs(one - other) / used)
 
+    @property
+    def _is_small(self) -> bool:
+        return self.shooting.operations < SMALL
+
     def _known(self, plan: Array) -> bool:
+        if self._is_small and not self.problem.linear:
+            return False
         near = ARRIVING_WITH_SWITCHES if self.problem.linear else ARRIVING
         return any(found.feasible and self._distance(found.plan, plan) < near for found in self.optima)
 

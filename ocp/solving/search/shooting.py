@@ -74,8 +74,8 @@ class Shooting:
 
     @property
     def operations(self) -> int:
-        """The `work`, weighted by the size of the model."""
-        return self.work * self._built.step.n_instructions()
+        """The arithmetic in one run."""
+        return len(self.times) * self._built.step.n_instructions()
 
     def values(self, plan: Array) -> tuple[float, Array]:
         """The cost and the rows."""
