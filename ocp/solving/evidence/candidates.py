@@ -10,11 +10,12 @@ from ocp import clock
 from ocp.collocation.collocate import FINE, collocate
 from ocp.collocation.logarithms import in_logarithms, regrows
 from ocp.errors import SolveError
+from ocp.optimality.layout import breaks
 from ocp.optimality.poles import without_poles
 from ocp.optimality.problem import Problem
 from ocp.optimality.refinement.loop import Guess
 from ocp.optimality.refinement.optimum import Optimum
-from ocp.optimality.refinement.rule import Accuracy
+from ocp.optimality.refinement.rule import COSTLY_ELEMENTS, Accuracy
 from ocp.optimality.start import Start, Survey
 from ocp.solving.evidence.certificate import Certificate, certificate
 from ocp.solving.options import Options
@@ -99,8 +100,10 @@ class Candidates:
         plain = without_poles(self._problem, run.samples)
         if logarithms is None:
             return [plain]
+        # Among very many periods the search's plan is too coarse to show how far the optimum suppresses a state.
+        may_regrow = regrows(logarithms, run) or len(breaks(self._problem, run.schedule.end)) > COSTLY_ELEMENTS
         # A state that falls past a pole's scale ends at zero, which has no logarithm.
-        return [logarithms, plain] if regrows(logarithms, run) and plain is self._problem else [plain, logarithms]
+        return [logarithms, plain] if may_regrow and plain is self._problem else [plain, logarithms]
 
     def _will_do(self, candidate: Candidate, accuracy: Accuracy) -> bool:
         optimum, origin = candidate.optimum, candidate.origin
