@@ -16,7 +16,7 @@ def test_solve(run, draws):
     found = json.loads(run("solve m.toml --draws draws.csv --value-of-information --jobs 1 --json --out plan").stdout)
     spread = found["uncertainty"]
     assert (found["verdict"], spread["draws"], spread["scenarios"]) == ("verified", 2, 2)
-    assert found["cost"] == spread["cost"]["mean"] == pytest.approx(1 - 1 / 24, rel=1e-7)
+    assert [found["cost"], spread["cost"]["mean"]] == pytest.approx([1 - 1 / 24] * 2, rel=1e-7)
     assert spread["nominal_plan_cost"] == pytest.approx(1, rel=1e-5)
     assert spread["perfect_information_cost"] == pytest.approx(1 - (1 / 12 + 1 / 36) / 2, rel=1e-6)
     assert list(pd.read_csv("plan/by_draw.csv")["cost"]) == pytest.approx([1 - 3 / 48, 1 - 1 / 48], rel=1e-5)
