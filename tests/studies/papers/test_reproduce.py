@@ -141,7 +141,10 @@ def number(cell):
 @pytest.mark.slow
 def test_the_committed_results_are_current(tmp_path):
     """If this fails after a change that is meant, run `ocp reproduce --out results`."""
-    subprocess.run([sys.executable, "-m", "ocp", "reproduce", "--out", tmp_path / "results"], check=True, cwd=tmp_path)
+    # results/ is made with the bundled IPOPT. Another build differs in controls on which the cost hardly depends.
+    command = "import sys; sys.modules['cyipopt'] = None; from ocp.cli import main; main()"
+    arguments = ["reproduce", "--jobs", "1", "--out", tmp_path / "results"]
+    subprocess.run([sys.executable, "-c", command, *arguments], check=True, cwd=tmp_path)
     fresh, kept = (sorted(p.relative_to(root) for p in root.rglob("*.*")) for root in (tmp_path / "results", RESULTS))
     assert fresh == kept
     # These hold the solver's own diagnostics, or rounded text of numbers that other tables hold in full.
@@ -152,6 +155,8 @@ def test_the_committed_results_are_current(tmp_path):
     for path in tables:
         new, old = rows_of(tmp_path / "results" / path), rows_of(RESULTS / path)
         assert len(new) == len(old), path
+        # Rounding decides the order of policies that tie. Their ranks are still compared.
+        new, old = (sorted(rows, key=lambda row: row.get("policy", "")) for rows in (new, old))
         for column in old[0].keys() - {"notes", "expected", "difference", "p"} if old else ():
             sizes = [abs(number(row[column]) or 0) for row in old]
             share = 1e-5 if column == "cost" or column.startswith("cost_") else 2e-3
