@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.formulas.expression import walk
-from ocp.formulas.lookup import is_stepwise
 from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality.problem import Limit, Problem
@@ -79,7 +77,7 @@ def layout(problem: Problem, edges: Array, *, steps: bool = False) -> Layout:
         first.append(tuple(start.tolist()))
         last.append(tuple(end.tolist()))
     free_horizon = problem.earliest < problem.latest
-    jumping = tuple(limit.name for limit in problem.form.limits if any(map(is_stepwise, walk([limit.expr]))))
+    jumping = tuple(limit.name for limit in problem.form.limits if limit.jumps_in_time)
     after_breaks = tuple(np.flatnonzero(at_break).tolist()) if jumping else ()
     return Layout(
         len(continuous), tuple(first), tuple(last), tuple(problem.switching), free_horizon, after_breaks, jumping

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ocp.formulas.calculus import derivative
-from ocp.formulas.expression import ZERO, Expr, dependents, fold, hoisted, names, node, substitute, symbol, total
+from ocp.formulas.expression import ZERO, Expr, dependents, fold, hoisted, names, node, substitute, symbol, total, walk
 from ocp.formulas.lookup import is_stepwise
 from ocp.formulas.numeric import Array, compiled, evaluate, stacked
 from ocp.model.model import Model
@@ -32,6 +32,10 @@ class Limit:
     @property
     def pointwise(self) -> bool:
         return self.kind in ("always", "peak")
+
+    @property
+    def jumps_in_time(self) -> bool:
+        return any(map(is_stepwise, walk([self.expr])))
 
 
 @dataclass(frozen=True)

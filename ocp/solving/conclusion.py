@@ -116,8 +116,8 @@ def _many_spells(best: Candidate) -> list[str]:
     if swings.max(initial=0) < MANY_SWINGS:
         return []
     return [
-        f"The plan switches about {swings.max():.0f} times. Plans with a spell more or fewer are too many to try, "
-        "and one of them may be slightly cheaper. A `hold` gives a plan that is easier to follow."
+        f"The plan switches about {swings.max():.0f} times. The search cannot try every pattern of spells, "
+        "and another may be slightly cheaper. A `hold` gives a plan that is easier to follow."
     ]
 
 

@@ -12,6 +12,8 @@ from ocp.solving.solution import Alternative
 
 # Two plans are one strategy if their controls differ on average by less than this share of what they use.
 SAME_STRATEGY = 0.2
+# Plans that ride a cap in cycles are compared by their mean use over this share of the horizon.
+CYCLE = 0.12
 # A control is on while it is beyond this share of its highest level, and unused below this share of its range.
 ON, UNUSED = 0.1, 1e-3
 MOST_SPELLS, MOST_PARTS = 3, 6
@@ -21,6 +23,8 @@ _SHARES = (np.arange(1000) + 0.5) / 1000
 def distance(problem: Problem, one: Schedule, other: Schedule) -> float:
     """The mean difference of the controls, as a share of the larger mean use, plus that of the horizons."""
     first, second = (_use(problem, schedule) for schedule in (one, other))
+    if problem.may_chatter:
+        first, second = _running_mean(first), _running_mean(second)
     used = max(np.abs(first).sum(), np.abs(second).sum(), UNUSED * len(_SHARES))
     return float(np.abs(first - second).sum() / used + abs(one.end - other.end) / max(one.end, other.end))
 
@@ -55,6 +59,11 @@ def summary(problem: Problem, schedule: Schedule) -> str:
     if problem.earliest < problem.latest:
         parts.append(f"it ends at t = {schedule.end:.3g}")
     return "; ".join(parts) if len(parts) <= MOST_PARTS else f"{'; '.join(parts[:MOST_PARTS])}; and so on"
+
+
+def _running_mean(use: Array) -> Array:
+    window = round(CYCLE * len(_SHARES))
+    return np.array([np.convolve(row, np.full(window, 1 / window)) for row in use])
 
 
 def _use(problem: Problem, schedule: Schedule) -> Array:

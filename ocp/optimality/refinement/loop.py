@@ -1,6 +1,7 @@
 """Solve, estimate the error, move the mesh, and solve again, until the replay bears the answer out."""
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -130,6 +131,7 @@ def starting_mesh(problem: Problem, guess: Guess, elements: int | None = None, d
         fixed = merged(
             fixed, (guess.jumps[:, None] + RAMP * end * np.array([-0.5, 0.5])).ravel().clip(0, end), RAMP / 4
         )
+        fixed = merged(fixed, rule.touches(problem, guess), RAMP)
         edges = first_mesh(guess.times, guess.states, fixed, least=3 * len(fixed))
     elif isinstance(guess, Start):
         edges = first_mesh(
@@ -186,19 +188,26 @@ def _next(
     attempt: int,
 ) -> _Solved | None:
     """The answer on the next mesh and with the next width of kinks, or None if the method does not converge there."""
-    guess: Guess = solved.extremal
+    guess = solved.extremal
     edges = solved.extremal.edges
     if pieces is not None:
         merging = attempt < MERGING_MESHES or method.elements
         pieces = pieces.clip(FEWEST_PIECES_AT_FIRST if merging else FEWEST_PIECES, MOST_PIECES)
         count = most if method.elements or pieces.sum() > most else None
         edges = remeshed(edges, pieces, breaks(problem, edges[-1]), count)
-    try:
-        if solved.errors.dynamics.sum() > STATES_UNRELIABLE * solved.size:
-            guess = simulated(problem, guess.schedule, element_times(edges).ravel())
-        return _solved(problem, edges, guess, widths[0] if widths else kinks.width_of(solved.problem), method)
-    except SolveError:
+    width = widths[0] if widths else kinks.width_of(solved.problem)
+    is_reliable = solved.errors.dynamics.sum() <= STATES_UNRELIABLE * solved.size
+    with suppress(SolveError):
+        run = guess if is_reliable else simulated(problem, guess.schedule, element_times(edges).ravel())
+        return _solved(problem, edges, run, width, method)
+    if is_reliable or method.elements or clock.expired():
         return None
+    # The true run may turn sharply where the estimates, which rest on the wrong states, did not ask for elements.
+    with suppress(SolveError):
+        return _solved(
+            problem, *resolving(problem, guess.schedule, edges, breaks(problem, edges[-1]), most), width, method
+        )
+    return None
 
 
 def _replayed(posed: Problem, solved: _Solved, accuracy: Accuracy) -> Optimum:

@@ -12,6 +12,7 @@ from ocp.optimality.refinement.optimum import Optimum
 from ocp.optimality.refinement.switches import blurred
 from ocp.optimality.residuals import Residuals
 from ocp.optimality.sizes import limit_sizes
+from ocp.optimality.start import Start
 
 # Where H is nearly flat its minimiser is ill-defined, so the controls' error alone refines only up to this count.
 CONTROL_ELEMENTS = 96
@@ -106,6 +107,21 @@ def by_excess(problem: Problem, extremal: Extremal, size: float, accuracy: Accur
             allowed = accuracy.replay * size if peak else accuracy.excess * limit_size
             pieces = np.fmax(pieces, np.sqrt(over / (MARGIN * allowed)))
     return pieces
+
+
+def touches(problem: Problem, run: Start) -> Array:
+    """The times at which a run touches a limit on states. A mesh with a point at each cannot pass the limit there."""
+    limits, found = problem.form.limits, [np.empty(0)]
+    curves = problem.evaluate([limit.expr for limit in limits], run.times, run.states, run.samples.u)
+    middles = (run.times[1:] + run.times[:-1]) / 2
+    for limit, curve, bound, size in zip(
+        limits, curves, problem.bounds, limit_sizes(problem, run.samples), strict=True
+    ):
+        if limit.pointwise and not problem.controls_in(limit):
+            slopes, top = np.diff(curve) / np.diff(run.times), curve.max() if limit.kind == "peak" else bound
+            k = np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] < 0) & (curve[1:-1] > top - NEAR_LIMIT * size))
+            found.append(middles[k] + np.diff(middles)[k] * slopes[k] / (slopes[k] - slopes[k + 1]))
+    return np.concatenate(found)
 
 
 def by_replay(optimum: Optimum, accuracy: Accuracy) -> Array | None:

@@ -84,12 +84,22 @@ def evaluated(shooting: Shooting, plan: Array, margin: float = 0.0) -> Reached:
 def descend(
     shooting: Shooting, plan: Array, objective: Objective, known: Callable[[Array], bool], margin: float = 0.0
 ) -> Reached:
+    """As `downhill`, but the plan itself is the answer if that leads to a worse one."""
+    start = evaluated(shooting, _inside(shooting, plan), margin)
+    if not np.isfinite(start.cost):
+        return start
+    reached = downhill(shooting, plan, objective, known, margin)
+    return min(reached, replace(start, settled=False), key=lambda found: found.rank)
+
+
+def downhill(
+    shooting: Shooting, plan: Array, objective: Objective, known: Callable[[Array], bool], margin: float = 0.0
+) -> Reached:
     """Stops early once `known` says that the plan has come near an optimum that was reached before.
 
     Inequalities are tightened by the share `margin`.
     """
-    plan = shooting.with_true_peak(plan).clip(INSIDE, 1 - INSIDE)
-
+    plan = _inside(shooting, plan)
     most_work = shooting.work + objective.most_work
     stopped = False
 
@@ -98,9 +108,6 @@ def descend(
         if stopped := clock.expired() or shooting.work > most_work or known(current):
             raise StopIteration
 
-    start = evaluated(shooting, plan, margin)
-    if not np.isfinite(start.cost):
-        return start
     method: Callable[..., Array]
     if not len(shooting.rows.equalities):
         method = _quasi_newton
@@ -112,8 +119,11 @@ def descend(
         )
     with np.errstate(all="ignore"):
         end = method(shooting, plan, objective, watch, margin).clip(INSIDE, 1 - INSIDE)
-    reached = replace(evaluated(shooting, shooting.with_true_peak(end), margin), settled=not stopped)
-    return min(reached, replace(start, settled=False), key=lambda found: found.rank)
+    return replace(evaluated(shooting, shooting.with_true_peak(end), margin), settled=not stopped)
+
+
+def _inside(shooting: Shooting, plan: Array) -> Array:
+    return shooting.with_true_peak(plan).clip(INSIDE, 1 - INSIDE)
 
 
 def within_means(shooting: Shooting, plan: Array, idle: Array) -> Array:
@@ -228,14 +238,17 @@ def _with_multipliers(shooting: Shooting, plan: Array, objective: Objective, wat
         pushed = multipliers + penalty * _finite(rows, DIVERGED)
         return np.where(shooting.rows.equalities, pushed, (pushed + penalty * margin).clip(0))
 
-    def function(plan: Array) -> tuple[float, Array]:
+    def lagrangian(plan: Array) -> float:
         cost, rows = shooting.values(plan)
         price = prices(rows)
-        gradient = shooting.gradient(plan, objective.slope(cost), price)[1]
-        return objective.value(cost) + (price @ price - multipliers @ multipliers) / (2 * penalty), _finite(gradient)
+        return objective.value(cost) + (price @ price - multipliers @ multipliers) / (2 * penalty)
+
+    def function(plan: Array) -> tuple[float, Array]:
+        cost, rows = shooting.values(plan)
+        return lagrangian(plan), _finite(shooting.gradient(plan, objective.slope(cost), prices(rows))[1])
 
     for _ in range(MULTIPLIER_ROUNDS):
-        before = function(plan)[0]
+        before = lagrangian(plan)
         plan = _lbfgsb(function, plan, _bends(shooting, plan, objective), watch, ITERATIONS // 3)
         try:
             watch(plan)
@@ -244,7 +257,7 @@ def _with_multipliers(shooting: Shooting, plan: Array, objective: Objective, wat
         cost, rows = shooting.values(plan)
         miss = np.abs(prices(rows) - multipliers).max() / penalty
         is_kept = miss <= KEPT / 2
-        if is_kept and np.isfinite(cost) and before - function(plan)[0] < GAIN * SETTLED_ROUND:
+        if is_kept and np.isfinite(cost) and before - lagrangian(plan) < GAIN * SETTLED_ROUND:
             shooting.prices = prices(rows) / objective.slope(cost)
             break
         multipliers, penalty, missed = prices(rows), penalty * (1 if is_kept or miss < missed / 4 else 3), miss

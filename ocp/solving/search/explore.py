@@ -17,7 +17,9 @@ from ocp.optimality.start import Start, Survey, simulated
 from ocp.solving.search import spells, starts
 from ocp.solving.search.descent import Objective, Reached, descend, evaluated, within_means
 from ocp.solving.search.grid import coarse_grid
-from ocp.solving.search.shooting import INTEGRATORS, Shooting, shooting_on
+from ocp.solving.search.shooting import INTEGRATORS, shooting_on
+from ocp.solving.search.timing import Timed, Timing
+from ocp.solving.strategies import SAME_STRATEGY, distance
 
 _log = logging.getLogger("ocp")
 
@@ -35,8 +37,8 @@ WORK_FOR_MORE = 1_500_000
 # A problem is small if one run takes fewer arithmetic operations than this. It then gets the further starts too, and
 # its descents run to their ends, since two smooth optima can lie nearer together than ARRIVING.
 SMALL = 50_000
-# The spells of so many plans are moved, if they cost within this share of the best, and until steps save this little.
-MOST_MOVED, WORTH_MOVING, SETTLED_SPELLS = 5, 0.01, 1e-9
+# The spells of so many plans are moved, if they cost within this share of the best.
+MOST_MOVED, WORTH_MOVING = 5, 0.01
 # The search may take this share of the time limit.
 SEARCH_TIME = 0.3
 CUT_SHORT = (
@@ -99,26 +101,42 @@ class Search:
     def plans(self, count: int) -> list[RoughPlan]:
         """The best optima under which the model can be simulated."""
         plans = list(islice(filter(None, map(self._rough, self.optima)), count))
-        for place, plan in enumerate(plans[:MOST_MOVED]):
-            close = plan.feasible and plan.cost - self.optima[0].cost < WORTH_MOVING * self._objective.size
-            if close and spells.has_spells(self.grid, plan.shares) and not clock.expired():
-                plans[place] = self._with_spells_moved(plan)
+        if plans and spells.can_stretch(self.problem):
+            plans = self._with_best_times(plans)
         return sorted(plans, key=lambda plan: (not plan.feasible, plan.cost * plan.feasible))
 
-    def _with_spells_moved(self, plan: RoughPlan) -> RoughPlan:
-        grid, shares = spells.stretching(self.grid, plan.shares)
-        shooting = Shooting(grid, self.survey, self.shooting.integrator, self.shooting.positive, finer=3)
-        reached = descend(
-            shooting, shares, replace(self._objective, settled=SETTLED_SPELLS, most_work=WORK_FOR_MORE), lambda _: False
-        )
+    def _with_best_times(self, plans: list[RoughPlan]) -> list[RoughPlan]:
+        timing = Timing(self.shooting, self.survey, self._objective)
+        most = self.optima[0].cost + WORTH_MOVING * self._objective.size
+        close = [plan for plan in plans[:MOST_MOVED] if plan.feasible and plan.cost < most]
+        in_cycles = timing.best_in_cycles(self._spells(close[0])) if close else []
+        found = [self._retimed(close[0], timed) for timed in in_cycles]
+        if found and found[0] is not close[0]:
+            # The search's other plans of this strategy are only worse patterns of cycles.
+            plans = [plan for plan in plans if self._differ(plan, close[0])]
+        else:
+            found = []
+        for plan in plans:
+            own = self._spells(plan)
+            can_move = plan in close and spells.has_spells(self.problem, own) and not clock.expired()
+            found.append(self._retimed(plan, timing.moved(own)) if can_move else plan)
+        return found
+
+    def _spells(self, plan: RoughPlan) -> spells.Spells:
+        return spells.joined(self.grid.edges, self.grid.profiles(plan.shares))
+
+    def _differ(self, one: RoughPlan, other: RoughPlan) -> bool:
+        return distance(self.problem, one.run.schedule, other.run.schedule) > SAME_STRATEGY
+
+    def _retimed(self, plan: RoughPlan, timed: Timed) -> RoughPlan:
         try:
-            run = simulated(self.problem, grid.schedule_of(np.round(reached.plan, 8)))
+            run = simulated(self.problem, spells.schedule_of(self.problem, timed.spells))
         except SolveError:
             return plan
         _log.debug("search: with its spells moved, %.7g becomes %.7g", plan.run.cost, run.cost)
-        if not (reached.feasible and run.cost < plan.run.cost):
+        if not (timed.feasible and run.cost < plan.run.cost):
             return plan
-        return replace(plan, run=replace(run, jumps=spells.jumps_of(self.problem, run.schedule)), cost=reached.cost)
+        return replace(plan, run=replace(run, jumps=spells.jumps_of(self.problem, run.schedule)), cost=timed.cost)
 
     def is_saddle(self, plan: RoughPlan) -> bool:
         """Whether a descent from just beside this plan leaves it for a cheaper one."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -32,12 +33,14 @@ class Grid:
 
     `index[j, k]` is the place in that vector of control j in period k, or -1 where the control is not free.
     The controls are those of `fixed`, so a free end time and a peak have a place too.
+    The integrator takes `least_steps` or more in each period.
     """
 
     posed: Problem
     fixed: FixedTime
     edges: Array
     index: Array
+    least_steps: ClassVar[int] = 1
 
     @property
     def count(self) -> int:

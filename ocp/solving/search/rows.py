@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.formulas.expression import walk
-from ocp.formulas.lookup import is_stepwise
 from ocp.formulas.numeric import Array
 from ocp.optimality.problem import Problem
 
-# A limit on states is imposed about this many times over the horizon.
+# On periods that are fixed, a limit on states gains little from being imposed more often than this.
 WATCHES = 100
 # A cap on a positive state is imposed on its logarithm, down to this share of the cap.
 DEPTH = 1e-3
@@ -43,15 +41,18 @@ class Rows:
         return np.where(self.logarithmic, logarithm, excess), slopes
 
 
-def rows_of(problem: Problem, sizes: Array, period_of_step: Array, after_breaks: Array) -> Rows:
-    """A limit that jumps in time is also imposed on both sides of the start of each step in `after_breaks`."""
+def rows_of(problem: Problem, sizes: Array, period_of_step: Array, after_breaks: Array, watches: int = WATCHES) -> Rows:
+    """A limit on states is imposed about `watches` times.
+
+    One that jumps in time is also imposed on both sides of the start of each step in `after_breaks`.
+    """
     steps, limits = len(period_of_step), problem.form.limits
     count = sum(limit.pointwise for limit in limits)
     along = iter(np.arange(2 * steps * count).reshape(steps, 2, count).transpose(2, 0, 1))
     overall = iter(2 * steps * count + 1 + np.arange(len(limits)))
     lasts = np.flatnonzero(np.diff(period_of_step, append=np.inf))
     firsts = np.append(0, lasts[:-1] + 1)
-    watched = np.arange(steps - 1, -1, -max(round(steps / WATCHES), 1))
+    watched = np.arange(steps - 1, -1, -max(round(steps / watches), 1))
 
     rows = []
     for i, (limit, bound, size) in enumerate(zip(limits, problem.bounds, sizes, strict=True)):
@@ -60,7 +61,7 @@ def rows_of(problem: Problem, sizes: Array, period_of_step: Array, after_breaks:
             continue
         own, mixed = next(along), bool(problem.controls_in(limit))
         places = np.append(own[firsts, 0], own[lasts, 1]) if mixed else own[watched, 1]
-        if any(map(is_stepwise, walk([limit.expr]))):
+        if limit.jumps_in_time:
             places = np.union1d(places, [own[after_breaks, 0], own[after_breaks - 1, 1]])
         if limit.kind == "peak":
             places = np.append(own[0, 0], places)

@@ -43,7 +43,7 @@ class Shooting:
         self.grid, self.integrator, self._least_cost = grid, integrator, survey.cost_scale.least
         stiff, steps = INTEGRATORS[integrator]
         problem, edges = grid.fixed.problem, grid.edges
-        parts = np.ceil(np.diff(edges) / edges[-1] * steps * finer - 1e-6).clip(1).astype(int)
+        parts = np.ceil(np.diff(edges) / edges[-1] * steps * finer - 1e-6).clip(grid.least_steps).astype(int)
         times = [np.linspace(a, b, n + 1)[:-1] for a, b, n in zip(edges[:-1], edges[1:], parts, strict=True)]
         self.times = np.append(np.concatenate(times), edges[-1])
         if grid.posed.earliest == grid.posed.latest:

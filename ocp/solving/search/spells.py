@@ -5,6 +5,7 @@ any mesh. Here the speed of the clock in each period is one more control (Lee, T
 """
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -29,44 +30,76 @@ SAME_LEVEL, VANISHED = 1e-3, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class StretchingGrid(Grid):
-    def rows(self, survey: Survey, times: Array, period_of_step: Array) -> Rows:
-        sizes = np.append(self.edges[-1], limit_sizes(self.posed, survey.runs[0].samples))
-        return rows_of(_with_clock(self.posed), sizes, period_of_step, after_breaks=np.zeros(0, dtype=int))
+class Spells:
+    """A plan with one period for each run of equal levels. `profiles` are shares, as (free control, period)."""
 
-    def schedule_of(self, plan: Array) -> Schedule:
-        problem, count = self.fixed.problem, len(self.posed.low)
-        levels = problem.low[:, None] + (problem.high - problem.low)[:, None] * plan[self.index]
-        lengths = np.diff(self.edges) * levels[count]
+    edges: Array
+    profiles: Array
+
+
+@dataclass(frozen=True, eq=False)
+class StretchingGrid(Grid):
+    # A switching time is only as exact as the peak that it causes, so no period is short of steps.
+    least_steps: ClassVar[int] = 6
+
+    def rows(self, survey: Survey, times: Array, period_of_step: Array) -> Rows:
+        """Limits are watched at every step, or the spells would move their peaks to between two watches."""
+        sizes = np.append(self.edges[-1], limit_sizes(self.posed, survey.runs[0].samples))
+        return rows_of(_with_clock(self.posed), sizes, period_of_step, np.zeros(0, dtype=int), watches=len(times))
+
+    def spells_of(self, plan: Array) -> Spells:
+        lengths = np.diff(self.edges) * MOST_STRETCH * plan[self.index[len(self.posed.low)]]
         kept = lengths > VANISHED * self.edges[-1]
         edges = np.append(0, np.cumsum(lengths[kept]))
-        own = levels[:count, kept].clip(self.posed.low[:, None], self.posed.high[:, None])
-        return Schedule.from_pieces(np.append(edges[:-1] / edges[-1], 1) * self.edges[-1], own, own)
+        return joined(edges / edges[-1] * self.edges[-1], self.profiles(plan)[:, kept])
 
 
-def has_spells(grid: Grid, plan: Array) -> bool:
+def joined(edges: Array, profiles: Array) -> Spells:
+    """With neighbouring periods of equal levels made one."""
+    starts = np.flatnonzero(np.append(True, np.abs(np.diff(profiles)).max(axis=0) > SAME_LEVEL))
+    return Spells(np.append(edges[starts], edges[-1]), profiles[:, starts])
+
+
+def schedule_of(problem: Problem, spells: Spells) -> Schedule:
+    levels = np.tile(problem.low[:, None], len(spells.edges) - 1)
+    levels[problem.free] += (problem.high - problem.low)[problem.free, None] * np.round(spells.profiles, 8)
+    levels = levels.clip(problem.low[:, None], problem.high[:, None])
+    return Schedule.from_pieces(spells.edges, levels, levels)
+
+
+def can_stretch(problem: Problem) -> bool:
     """Times that are fixed cannot stretch, and a control on a mixed limit is no constant."""
-    problem = grid.posed
     if problem.holds or problem.earliest < problem.latest or len(breaks(problem, problem.latest)) > 2:
         return False
-    if any(limit.pointwise and problem.controls_in(limit) for limit in problem.form.limits):
-        return False
-    return any(np.abs(np.diff(plan[grid.index[j]])).sum() >= SWINGS for j in problem.switching)
+    return not any(limit.pointwise and problem.controls_in(limit) for limit in problem.form.limits)
 
 
-def stretching(grid: Grid, plan: Array) -> tuple[StretchingGrid, Array]:
-    """A grid with one period for each run of equal levels in the plan, and the plan on it."""
+def has_spells(problem: Problem, spells: Spells) -> bool:
+    switching = np.isin(problem.free, problem.switching)
+    return bool((np.abs(np.diff(spells.profiles[switching])).sum(axis=1) >= SWINGS).any())
+
+
+def is_bang_bang(problem: Problem, spells: Spells) -> bool:
+    profiles = spells.profiles[np.isin(problem.free, problem.switching)]
+    return bool((np.minimum(profiles, 1 - profiles) < SAME_LEVEL).all())
+
+
+def stretching(grid: Grid, spells: Spells, tied: bool = False) -> tuple[StretchingGrid, Array]:
+    """A grid with the periods of these spells, and their plan on it.
+
+    If they are `tied`, a control's periods of equal level share one variable. Many spells then need few variables.
+    """
     posed, peaks = grid.posed, (grid.fixed.problem.low[-1], grid.fixed.problem.high[-1])
-    profiles = grid.profiles(plan)
-    starts = np.flatnonzero(np.append(True, np.abs(np.diff(profiles)).max(axis=0) > SAME_LEVEL))
     fixed = fixed_time(_with_clock(posed), 0.0, grid.edges[-1], peaks)
-    index = np.full((len(fixed.problem.low), len(starts)), -1)
-    varying = [*posed.free, len(posed.low)]
-    index[varying] = np.arange(len(varying) * len(starts)).reshape(len(varying), -1)
-    shares = np.append(profiles[:, starts], np.full(len(starts), 1 / MOST_STRETCH))
-    if len(index) > len(posed.low) + 1:
-        index[-1], shares = len(shares), np.append(shares, plan[-1])
-    return StretchingGrid(posed, fixed, np.append(grid.edges[starts], grid.edges[-1]), index), shares
+    periods = np.arange(len(spells.edges) - 1)
+    index = np.full((len(fixed.problem.low), len(periods)), -1)
+    for j, profile in zip(posed.free, spells.profiles, strict=True):
+        index[j] = index.max() + 1 + (np.unique(profile, return_inverse=True)[1] if tied else periods)
+    index[len(posed.low)] = index.max() + 1 + periods
+    index[len(posed.low) + 1 :] = index.max() + 1
+    shares = np.full(index.max() + 1, 1 / MOST_STRETCH)
+    shares[index[posed.free]] = spells.profiles
+    return StretchingGrid(posed, fixed, spells.edges, index), shares
 
 
 def jumps_of(problem: Problem, schedule: Schedule) -> Array:

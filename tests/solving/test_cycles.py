@@ -1,0 +1,72 @@
+"""A cap that the control reaches only through other compartments is best ridden in cycles. The numbers are invented."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+
+import ocp
+from ocp.solving.search.cycles import in_cycles, riding
+from ocp.solving.search.spells import Spells
+
+BEDS = {
+    "horizon": 196,
+    "states": {"S": 0.9999631, "E": 3.69e-5, "I": 0, "H": 0},
+    "controls": {"u": [0, 0.8]},
+    "equations": {
+        "S": "-0.6873*(1 - u)*S*I",
+        "E": "0.6873*(1 - u)*S*I - E/4",
+        "I": "E/4 - 0.271*I",
+        "H": "0.0114*I - H/10",
+    },
+    "cost": {"burden": "2.99*H", "spending": "u"},
+    "constraints": {"beds": {"always": "H <= 0.00202"}},
+}
+# Off and on in turn, as benchmarks/bounds.py finds them with none of ocp's code.
+SWITCHES = (
+    0, 50.725, 61.364, 64.993, 71.491, 75.935, 82.385, 87.468, 93.662, 99.705, 105.338, 112.145, 117.091, 125.112,
+    129.009, 137.841, 141.351, 196,
+)  # fmt: skip
+
+
+def cost_and_most_beds(switches):
+    def rates(_, y, u):
+        s, e, i, h, _ = y
+        infections = 0.6873 * (1 - u) * s * i
+        return -infections, infections - e / 4, e / 4 - 0.271 * i, 0.0114 * i - h / 10, 2.99 * h + u
+
+    y, most = [*BEDS["states"].values(), 0], 0
+    for k, span in enumerate(pairwise(switches)):
+        run = solve_ivp(
+            rates, span, y, "DOP853", np.linspace(*span, 400), args=(0.8 * (k % 2),), rtol=1e-10, atol=1e-16
+        )
+        y, most = run.y[:, -1], max(most, run.y[3].max())
+    return y[-1], most
+
+
+@pytest.mark.slow
+def test_plan_under_a_cap_on_beds_is_not_beaten_by_another_count_of_spells():
+    cost, most_beds = cost_and_most_beds(SWITCHES)
+    assert most_beds <= 0.00202
+    solution = ocp.solve(ocp.Model.from_dict(BEDS))
+    assert solution.verdict == "verified"
+    assert solution.cost <= cost
+    assert solution.peaks["H"] <= 0.00202 * (1 + 1e-4)
+
+
+@given(
+    st.lists(st.tuples(st.floats(0.5, 30), st.floats(0.05, 0.95), st.floats(0, 1)), min_size=1, max_size=12),
+    st.integers(1, 60),
+)
+def test_cycles_give_the_same_dose_at_full_strength_and_only_while_the_control_was_in_use(periods, count):
+    lengths, levels, others = np.array([(10, 0, 0), *periods, (10, 0, 1)]).T
+    steady = Spells(np.append(0, lengths.cumsum()), np.array([levels, others]))
+    cycled = in_cycles(steady, 0, count)
+    assert set(cycled.profiles[0]) == {0, 1}
+    assert riding(cycled, 0)[0] == pytest.approx(10, abs=1e-3)
+    assert cycled.profiles[0, -1] == 0
+    assert cycled.profiles[0] @ np.diff(cycled.edges) == pytest.approx(levels @ lengths, abs=1e-4 * lengths.sum())
+    assert cycled.profiles[1] @ np.diff(cycled.edges) == pytest.approx(others @ lengths, abs=2e-3 * lengths.sum())
