@@ -43,9 +43,8 @@ class Field(ABC):
         widths = np.diff(schedule.times)
         slopes = np.diff(schedule.values) / np.where(widths > 0, widths, 1)
         self._knots = schedule.times.tolist()
-        self._pieces = [
-            list(zip(a, b, strict=True)) for a, b in zip(schedule.values.T.tolist(), slopes.T.tolist(), strict=False)
-        ]
+        self._levels, self._slopes_of_pieces = schedule.values.T, slopes.T
+        self._piece: tuple[float, float, list[tuple[float, float]]] = (np.inf, np.inf, [])
         self._left = EVALUATIONS + 200 * len(self._knots)
 
     @abstractmethod
@@ -59,14 +58,23 @@ class Field(ABC):
         """The time, a hair inside the stretch that was entered, and the controls then."""
         t = self._start + elapsed
         t = self._first if t < self._first else self._final if t > self._final else t
-        piece = bisect_right(self._knots, t, hi=len(self._pieces)) - 1
-        since = t - self._knots[piece]
+        begins, ends, lines = self._piece
+        if not begins <= t < ends:
+            begins, ends, lines = self._piece = self._piece_at(t)
+        since = t - begins
         self._left -= 1
         if not self._left % 256:
             clock.check()
             if self._left <= 0:
                 raise Stalled
-        return t, [value + slope * since for value, slope in self._pieces[piece]]
+        return t, [value + slope * since for value, slope in lines]
+
+    def _piece_at(self, t: float) -> tuple[float, float, list[tuple[float, float]]]:
+        """The ends of the schedule's straight piece about this time, and each control's first value and slope on it."""
+        knots = self._knots
+        k = bisect_right(knots, t, hi=len(knots) - 1) - 1
+        lines = zip(self._levels[k].tolist(), self._slopes_of_pieces[k].tolist(), strict=True)
+        return knots[k], knots[k + 1], list(lines)
 
 
 def follow(field: Field, times: Array, tolerance: float, negligible: float) -> Array:
@@ -83,11 +91,13 @@ def follow(field: Field, times: Array, tolerance: float, negligible: float) -> A
     out = np.empty((len(times), len(y)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ODEintWarning)
-        for start, stop in pairwise(restarts):
+        for (start, stop), first, inside, passed in zip(
+            pairwise(restarts.tolist()), np.searchsorted(times, restarts[:-1]), _within(times, restarts),
+            _within(corners, restarts), strict=True,
+        ):  # fmt: skip
             field.enter(start, stop)
-            inside = slice(*np.searchsorted(times, [start + 1e-11 * end, stop]))
-            out[np.searchsorted(times, start) : inside.start] = y
-            stops = np.append(corners[(corners > start + 1e-11 * end) & (corners < stop)], stop) - start
+            out[first : inside.start] = y
+            stops = np.append(corners[passed], stop) - start
             # Time counts from the restart, where steps may have to be shorter than the rounding of t.
             path, report = odeint(
                 field, y, np.concatenate([[0.0], times[inside] - start, [stop - start]]), tfirst=True, tcrit=stops,
@@ -98,6 +108,12 @@ def follow(field: Field, times: Array, tolerance: float, negligible: float) -> A
             out[inside], y = path[1:-1], path[-1]
     out[-1] = y
     return out
+
+
+def _within(times: Array, edges: Array) -> list[slice]:
+    """For each stretch between two edges, the sorted times that lie inside it by more than rounding."""
+    firsts, lasts = np.searchsorted(times, edges[:-1] + 1e-11 * edges[-1]), np.searchsorted(times, edges[1:])
+    return list(map(slice, firsts.tolist(), lasts.tolist()))
 
 
 def _sizes(field: Field) -> Array:
