@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import casadi
+import numpy as np
 
 from ocp.formulas.expression import Expr, hoisted
 from ocp.formulas.functions import smooth_in
@@ -99,8 +100,11 @@ def stepper(form: Form, stiff: bool, positive: tuple[int, ...] = ()) -> Stepper:
     def cut_off(point: Any) -> Any:
         return casadi.vertcat(*(z * (z >= 0) if i in positive else z for i, z in enumerate(point.elements())))
 
-    method = _rosenbrock if stiff else _runge_kutta
-    following = cut_off(method(lambda point, when: rates(cut_off(point), when), y, h))
+    def rates_of_cut_off(point: Any, when: int) -> Any:
+        # The step before has cut y off already.
+        return rates(point if point is y else cut_off(point), when)
+
+    following = cut_off((_rosenbrock if stiff else _runge_kutta)(rates_of_cut_off, y, h))
 
     final, *ends = function([plain.final, *(x.expr for x in plain.limits if x.kind == "final")])(y, 2).elements()
     running, *integrals = y.elements()[len(form.states) :]
@@ -137,31 +141,49 @@ def _rosenbrock(rates: Callable[[Any, int], Any], y: Any, h: Any) -> Any:
     slope = rates(y, 1)
     solve = _lu_solver(2 / h * casadi.SX.eye(y.numel()) - casadi.jacobian(slope, y))
     k1 = solve(slope)
-    k2 = solve(slope + 4 * k1 / h)
-    k3 = solve(rates(y + 2 * k1, 1) + (k1 - k2) / h)
-    k4 = solve(rates(y + 2 * k1 + k3, 1) + (k1 - k2 - 8 / 3 * k3) / h)
+    k2 = solve(slope + 4 / h * k1)
+    k3 = solve(rates(y + 2 * k1, 1) + 1 / h * (k1 - k2))
+    k4 = solve(rates(y + 2 * k1 + k3, 1) + 1 / h * (k1 - k2) - 8 / 3 / h * k3)
     return y + 2 * k1 + k3 + k4
 
 
 def _lu_solver(matrix: Any) -> Callable[[Any], Any]:
     """Sparse elimination without pivoting. CasADi's own is by QR, which loses states that are decades below others."""
-    rows: list[dict[int, Any]] = [{} for _ in range(matrix.size1())]
+    order = _sparse_order(matrix.sparsity())
+    matrix = matrix[order, order]
+    rows: list[dict[int, Any]] = [{} for _ in order]
     for i, j, entry in zip(*matrix.sparsity().get_triplet(), matrix.nonzeros(), strict=True):
         rows[i][j] = entry
     for i, row in enumerate(rows):
         for k in range(i):
             if k in row:
-                row[k] = row[k] / rows[k][k]
+                row[k] = row[k] * rows[k][k]
                 for j, entry in rows[k].items():
                     if j > k:
                         row[j] = row.get(j, 0) - row[k] * entry
+        # The pivot's reciprocal is kept, since a product is cheaper to differentiate than a quotient.
+        row[i] = 1 / row[i]
 
     def solve(right: Any) -> Any:
-        x = right.elements()
+        x = right[order].elements()
         for i, row in enumerate(rows):
             x[i] -= sum(entry * x[j] for j, entry in row.items() if j < i)
         for i, row in reversed(list(enumerate(rows))):
-            x[i] = (x[i] - sum(entry * x[j] for j, entry in row.items() if j > i)) / row[i]
-        return casadi.vertcat(*x)
+            x[i] = (x[i] - sum(entry * x[j] for j, entry in row.items() if j > i)) * row[i]
+        return casadi.vertcat(*x)[np.argsort(order).tolist()]
 
     return solve
+
+
+def _sparse_order(pattern: Any) -> list[int]:
+    """Each pivot on the diagonal in turn is the one that changes the fewest entries (Markowitz, 1957)."""
+    entries = np.zeros(pattern.shape, dtype=bool)
+    entries[tuple(pattern.get_triplet())] = True
+    order: list[int] = []
+    for _ in entries:
+        changes = (entries.sum(axis=0) - 1.0) * (entries.sum(axis=1) - 1.0)
+        changes[order] = np.inf
+        order.append(pivot := int(changes.argmin()))
+        entries[np.flatnonzero(entries[:, pivot])] |= entries[pivot]
+        entries[pivot], entries[:, pivot] = False, False
+    return order
