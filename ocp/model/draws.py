@@ -17,6 +17,8 @@ from ocp.model.model import Model
 
 # This many draws show the range in which a value is likely to lie.
 MANY = 20
+# So many negative values are exceptions, however small the table.
+FEW = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +92,13 @@ def completed(model: Model, given: Mapping[str, Array], place: Callable[[int], s
 
 
 def _on_signs(model: Model, given: Mapping[str, Array]) -> list[str]:
+    """A value that is often negative can take either sign. One that seldom is, or always, is likely to be a slip."""
     quantities = {**model.parameters, **model.states}
+    negatives = {name: np.count_nonzero(column < 0) for name, column in given.items()}
     return [
-        f"{name} is negative in {np.count_nonzero(column < 0):,} of the draws. Check that the model means this."
-        for name, column in given.items()
-        if quantities[name].value > 0 and 0 < np.mean(column < 0) < 0.25
+        f"{name} is negative in {count:,} of the draws. Check that the model means this."
+        for name, count in negatives.items()
+        if quantities[name].value > 0 and count and not max(len(given[name]) / 4, FEW) < count < len(given[name])
     ]
 
 

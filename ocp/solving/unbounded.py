@@ -58,8 +58,8 @@ def without_a_box(problem: Problem, solve: Callable[[Problem], Solution]) -> Sol
         schedule = solution.course.schedule
         use = (sign[..., None] * (schedule.values - off[:, None]) * open_sides[..., None]).max(axis=0).clip(0)
         used, mean = use.max(axis=1), trapezoid(use, schedule.times) / schedule.end
-        if (leaning := mean < INSTANT_PULSE * used).any():
-            break
+        if (pulses := mean < INSTANT_PULSE * used).any():
+            raise _no_optimum(problem, used, pulses)
         leaning = used > LEANING * reach
         if leaning.any():
             problem = _boxed(problem, np.where(leaning, WIDENING * reach, reach))
@@ -67,9 +67,13 @@ def without_a_box(problem: Problem, solve: Callable[[Problem], Solution]) -> Sol
             problem = _boxed(problem, np.where(used > 0, ROOM * used, reach))
         else:
             return solution
-    names = ", ".join(name for name, leans in zip(problem.form.controls, leaning, strict=True) if leans)
-    raise SolveError(
-        f"There seems to be no optimum: {names} grows without limit, and has reached {used[leaning].max():.3g}. "
+    raise _no_optimum(problem, used, leaning)
+
+
+def _no_optimum(problem: Problem, used: Array, growing: Array) -> SolveError:
+    names = ", ".join(name for name, grows in zip(problem.form.controls, growing, strict=True) if grows)
+    return SolveError(
+        f"There seems to be no optimum: {names} grows without limit, and has reached {used[growing].max():.3g}. "
         "The best plan may be an instant pulse. Give a finite bound, or a cost that rises faster, such as a square."
     )
 

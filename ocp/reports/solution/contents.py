@@ -89,6 +89,9 @@ def _headline(solution: Solution, baseline: Solution | None) -> Text:
         subject = "the best plan" + (
             "" if solution.policy == "all" else f" {'for ' * (subject[:5] != 'using')}{subject}"
         )
+    elif solution.after and solution.policy == "all":
+        # The past has left nothing to optimise, as when it has used up a budget.
+        subject = "the only plan that is left"
     cost = f"{money(model, solution.cost or 0.0)}{advice.saving(solution, baseline)}"
     return Text(
         names.sentence(f"{subject} has a {advice.total_cost(solution)} of {cost}.") + aftermath.in_headline(solution)

@@ -44,6 +44,7 @@ class ScanRow:
     ipopt: str | None
     notes: Sequence[str]
     care: float | None = None
+    unreachable: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -58,3 +58,11 @@ def test_a_sample_has_one_draw_in_each_slice_of_the_range(count, seed):
 def test_a_model_without_ranges_has_nothing_to_draw():
     with pytest.raises(ocp.InputError, match="nothing to draw"):
         sampled(MODEL, 10, 0)
+
+
+@pytest.mark.parametrize(
+    ("negative", "positive", "is_noted"), [(0, 3, False), (1, 2, True), (3, 17, True), (8, 12, False), (20, 0, True)]
+)
+def test_negative_draws_of_a_positive_value_are_noted_unless_both_signs_are_common(negative, positive, is_noted):
+    draws = read_draws(pd.DataFrame({"a": [-1.0] * negative + [1.0] * positive}), MODEL)
+    assert any(f"a is negative in {negative} of the draws" in note for note in draws.notes) == is_noted

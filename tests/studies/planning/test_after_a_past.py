@@ -123,3 +123,10 @@ def test_a_peak_that_is_past_in_some_draws_is_not_fought_there(line):
     model = line(parameters={"g": 0}, equations={"x": "g - u"}, cost={"spending": "u^2", "peak": "x"})
     best = ocp.solve(model, after=held(0, 0.5), draws=pd.DataFrame({"g": [-1.0, 1.0]}))
     assert (best.verdict, best.cost) == ("verified", pytest.approx(1 / 32 + 7 / 16, rel=1e-5))
+
+
+def test_with_the_budget_gone_the_headline_does_not_speak_of_using_measures(line):
+    model = line(controls={"u": [0, 10]}, cost={"spending": "u^2", "final": "-100*x"},
+                 constraints={"budget": {"total": "u^2 <= 2"}})  # fmt: skip
+    headline = opening(document_of(ocp.solve(model, after=held(3, 0.5))))[0].whole
+    assert headline.startswith("The only plan that is left has a total cost")

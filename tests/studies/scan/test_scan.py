@@ -155,3 +155,11 @@ def test_points_equal_separate_solves():
     for row in ocp.scan(model, {"beta1": "0.01:0.2:9"}, "all", jobs=2).rows[1::2]:
         assert row.verdict == "verified"
         assert row.cost == pytest.approx(ocp.solve(model.with_values(row.values), verify=False).cost, rel=1e-5)
+
+
+def test_a_row_says_how_near_to_an_impossible_limit_one_can_get():
+    tables = MODEL.to_dict() | {"constraints": {"end": {"final": "x <= B - 2"}}}
+    rows = ocp.scan(ocp.Model.from_dict(tables), {"B": [0.5, 2.5]}, ["all"]).to_dict()["rows"]
+    impossible, possible = (row for row in rows if row["policy"] == "all")
+    assert impossible["unreachable"]["end"]["nearest"] == pytest.approx(-1, abs=1e-3)
+    assert possible["unreachable"] == {}
