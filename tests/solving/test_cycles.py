@@ -48,10 +48,11 @@ def cost_and_most_beds(switches):
 
 
 @pytest.mark.slow
-def test_plan_under_a_cap_on_beds_is_not_beaten_by_another_count_of_spells():
+@pytest.mark.parametrize("window", [{}, {"from": 20, "until": 170}], ids=["any time", "with breaks in time"])
+def test_plan_under_a_cap_on_beds_is_not_beaten_by_another_count_of_spells(window):
     cost, most_beds = cost_and_most_beds(SWITCHES)
     assert most_beds <= 0.00202
-    solution = ocp.solve(ocp.Model.from_dict(BEDS))
+    solution = ocp.solve(ocp.Model.from_dict(BEDS | {"controls": {"u": {"bounds": [0, 0.8], **window}}}))
     assert solution.verdict == "verified"
     assert solution.cost <= cost
     assert solution.peaks["H"] <= 0.00202 * (1 + 1e-4)

@@ -43,7 +43,7 @@ def in_cycles(spells: Spells, row: int, count: int) -> Spells:
     switches = np.concatenate([[start], np.column_stack([middles - pauses / 2, middles + pauses / 2]).ravel(), [stop]])
     edges = np.unique(np.round(np.append(spells.edges, switches) / spells.edges[-1], 6)) * spells.edges[-1]
     times = (edges[1:] + edges[:-1]) / 2
-    profiles = spells.profiles[:, np.searchsorted(spells.edges, times) - 1]
+    profiles = spells.on(edges)
     inside = (times > start) & (times < stop)
     profiles[row] = np.where(inside, np.searchsorted(switches, times) % 2, np.round(profiles[row]))
     return joined(edges, profiles)

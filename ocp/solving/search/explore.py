@@ -109,7 +109,7 @@ class Search:
         timing = Timing(self.shooting, self.survey, self._objective)
         most = self.optima[0].cost + WORTH_MOVING * self._objective.size
         close = [plan for plan in plans[:MOST_MOVED] if plan.feasible and plan.cost < most]
-        in_cycles = timing.best_in_cycles(self._spells(close[0])) if close else []
+        in_cycles = timing.best_in_cycles(spells.spells_of(self.grid, close[0].shares)) if close else []
         found = [self._retimed(close[0], timed) for timed in in_cycles]
         if found and found[0] is not close[0]:
             # The search's other plans of this strategy are only worse patterns of cycles.
@@ -117,13 +117,10 @@ class Search:
         else:
             found = []
         for plan in plans:
-            own = self._spells(plan)
+            own = spells.spells_of(self.grid, plan.shares)
             can_move = plan in close and spells.has_spells(self.problem, own) and not clock.expired()
             found.append(self._retimed(plan, timing.moved(own)) if can_move else plan)
         return found
-
-    def _spells(self, plan: RoughPlan) -> spells.Spells:
-        return spells.joined(self.grid.edges, self.grid.profiles(plan.shares))
 
     def _differ(self, one: RoughPlan, other: RoughPlan) -> bool:
         return distance(self.problem, one.run.schedule, other.run.schedule) > SAME_STRATEGY

@@ -59,11 +59,15 @@ class Grid:
 
     def rows(self, survey: Survey, times: Array, period_of_step: Array) -> Rows:
         """`times` are the ends of the integrator's steps."""
+        sizes = limit_sizes(self.posed, survey.runs[0].samples)
+        return rows_of(self.posed, sizes, period_of_step, self.steps_after_breaks(times))
+
+    def steps_after_breaks(self, times: Array) -> Array:
+        """The steps that begin where a limit may jump."""
         posed, end = self.posed, times[-1]
         jumps = time_breaks([limit.expr for limit in posed.form.limits], posed.model, end)
-        after_breaks = np.searchsorted(times, jumps - 1e-9 * end)
-        after_breaks = after_breaks[(after_breaks > 0) & (after_breaks < len(period_of_step))]
-        return rows_of(posed, limit_sizes(posed, survey.runs[0].samples), period_of_step, after_breaks)
+        steps = np.searchsorted(times, jumps - 1e-9 * end)
+        return steps[(steps > 0) & (steps < len(times) - 1)]
 
     def bends(self, survey: Survey) -> Array:
         """For each variable, the curvature that the running cost alone has in it, with the controls in mid-range."""

@@ -9,14 +9,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from ocp.formulas.expression import ONE, substitute, symbol
+from ocp.formulas.expression import ONE, TIME, node, number, substitute, symbol
 from ocp.formulas.numeric import Array
 from ocp.model.schedule import Schedule
 from ocp.optimality.fixed_time import fixed_time
 from ocp.optimality.layout import breaks
-from ocp.optimality.problem import Limit, Problem
+from ocp.optimality.problem import Limit, Problem, stepwise_signals
 from ocp.optimality.sizes import limit_sizes
 from ocp.optimality.start import Survey
+from ocp.simulation.breaks import merged
 from ocp.solving.search.grid import Grid
 from ocp.solving.search.rows import Rows, rows_of
 
@@ -25,6 +26,8 @@ CLOCK, SPEED = "#clock", "#speed"
 MOST_STRETCH = 2.5
 # A plan has a spell that can move if a switching control travels this many times its range.
 SWINGS = 1.9
+# Each break in time stays where it is, which takes one more equality.
+MOST_BREAKS = 12
 # Levels that differ by less than this share are one, and a period shorter than this share of the horizon is gone.
 SAME_LEVEL, VANISHED = 1e-3, 1e-4
 
@@ -36,6 +39,10 @@ class Spells:
     edges: Array
     profiles: Array
 
+    def on(self, edges: Array) -> Array:
+        """The profiles on other periods, as they are in the middle of each."""
+        return self.profiles[:, np.searchsorted(self.edges, (edges[1:] + edges[:-1]) / 2) - 1]
+
 
 @dataclass(frozen=True, eq=False)
 class StretchingGrid(Grid):
@@ -44,14 +51,26 @@ class StretchingGrid(Grid):
 
     def rows(self, survey: Survey, times: Array, period_of_step: Array) -> Rows:
         """Limits are watched at every step, or the spells would move their peaks to between two watches."""
-        sizes = np.append(self.edges[-1], limit_sizes(self.posed, survey.runs[0].samples))
-        return rows_of(_with_clock(self.posed), sizes, period_of_step, np.zeros(0, dtype=int), watches=len(times))
+        clocked, sizes = _with_clock(self.posed), limit_sizes(self.posed, survey.runs[0].samples)
+        sizes = np.append(np.full(len(clocked.bounds) - len(sizes), self.edges[-1]), sizes)
+        return rows_of(clocked, sizes, period_of_step, self.steps_after_breaks(times), watches=len(times))
 
     def spells_of(self, plan: Array) -> Spells:
         lengths = np.diff(self.edges) * MOST_STRETCH * plan[self.index[len(self.posed.low)]]
         kept = lengths > VANISHED * self.edges[-1]
         edges = np.append(0, np.cumsum(lengths[kept]))
         return joined(edges / edges[-1] * self.edges[-1], self.profiles(plan)[:, kept])
+
+
+def spells_of(grid: Grid, plan: Array) -> Spells:
+    """A control is off outside its window, where the search has left it at any level."""
+    posed, profiles = grid.posed, grid.profiles(plan)
+    times = grid.middles * grid.edges[-1]
+    for profile, j in zip(profiles, posed.free, strict=True):
+        control = posed.model.controls[posed.form.controls[j]]
+        off = (posed.off[j] - posed.low[j]) / (posed.high[j] - posed.low[j])
+        profile[(times < control.first) | (times > control.last)] = off
+    return joined(grid.edges, profiles)
 
 
 def joined(edges: Array, profiles: Array) -> Spells:
@@ -68,8 +87,8 @@ def schedule_of(problem: Problem, spells: Spells) -> Schedule:
 
 
 def can_stretch(problem: Problem) -> bool:
-    """Times that are fixed cannot stretch, and a control on a mixed limit is no constant."""
-    if problem.holds or problem.earliest < problem.latest or len(breaks(problem, problem.latest)) > 2:
+    """Held periods cannot stretch, and a control on a mixed limit is no constant."""
+    if problem.holds or problem.earliest < problem.latest or len(breaks(problem, problem.latest)) > MOST_BREAKS + 2:
         return False
     return not any(limit.pointwise and problem.controls_in(limit) for limit in problem.form.limits)
 
@@ -91,15 +110,16 @@ def stretching(grid: Grid, spells: Spells, tied: bool = False) -> tuple[Stretchi
     """
     posed, peaks = grid.posed, (grid.fixed.problem.low[-1], grid.fixed.problem.high[-1])
     fixed = fixed_time(_with_clock(posed), 0.0, grid.edges[-1], peaks)
-    periods = np.arange(len(spells.edges) - 1)
+    edges = merged(breaks(posed, grid.edges[-1]), spells.edges, VANISHED)
+    periods, profiles = np.arange(len(edges) - 1), spells.on(edges)
     index = np.full((len(fixed.problem.low), len(periods)), -1)
-    for j, profile in zip(posed.free, spells.profiles, strict=True):
+    for j, profile in zip(posed.free, profiles, strict=True):
         index[j] = index.max() + 1 + (np.unique(profile, return_inverse=True)[1] if tied else periods)
     index[len(posed.low)] = index.max() + 1 + periods
     index[len(posed.low) + 1 :] = index.max() + 1
     shares = np.full(index.max() + 1, 1 / MOST_STRETCH)
-    shares[index[posed.free]] = spells.profiles
-    return StretchingGrid(posed, fixed, spells.edges, index), shares
+    shares[index[posed.free]] = profiles
+    return StretchingGrid(posed, fixed, edges, index), shares
 
 
 def jumps_of(problem: Problem, schedule: Schedule) -> Array:
@@ -110,9 +130,14 @@ def jumps_of(problem: Problem, schedule: Schedule) -> Array:
 
 
 def _with_clock(problem: Problem) -> Problem:
-    """With the real time as a state, which must reach the horizon at the end."""
-    speed = symbol(SPEED)
-    form = problem.form.with_exprs(substitute(problem.form.exprs, {"t": symbol(CLOCK)}))
+    """With the real time as a state, which must agree with t at each break and at the end.
+
+    Steps in time stay functions of t. Each is constant from break to break, however the periods there stretch.
+    """
+    speed, marks = symbol(SPEED), breaks(problem, problem.latest)[1:]
+    steps, exprs = stepwise_signals(problem.form)
+    form = problem.form.with_exprs(substitute(exprs, {"t": symbol(CLOCK), **steps}))
+    on_time = [Limit(CLOCK, "total", speed * node("step", number(mark) - TIME), equality=True) for mark in marks[:-1]]
     limits = (replace(x, expr=speed * x.expr) if x.kind == "total" else x for x in form.limits)
     form = replace(
         form,
@@ -120,7 +145,7 @@ def _with_clock(problem: Problem) -> Problem:
         controls=(*form.controls, SPEED),
         rates=tuple(speed * rate for rate in (*form.rates, ONE)),
         running=speed * form.running,
-        limits=(Limit(CLOCK, "final", symbol(CLOCK), equality=True), *limits),
+        limits=(*on_time, Limit(CLOCK, "final", symbol(CLOCK), equality=True), *limits),
     )
     return replace(
         problem,
@@ -128,5 +153,5 @@ def _with_clock(problem: Problem) -> Problem:
         initial=np.append(problem.initial, 0.0),
         low=np.append(problem.low, 0.0),
         high=np.append(problem.high, MOST_STRETCH),
-        bounds=np.append(problem.latest, problem.bounds),
+        bounds=np.append(marks, problem.bounds),
     )
