@@ -103,6 +103,7 @@ class Search:
         plans = list(islice(filter(None, map(self._rough, self.optima)), count))
         if plans and spells.can_stretch(self.problem):
             plans = self._with_best_times(plans)
+            self.cut_short |= clock.expired()
         return sorted(plans, key=lambda plan: (not plan.feasible, plan.cost * plan.feasible))
 
     def _with_best_times(self, plans: list[RoughPlan]) -> list[RoughPlan]:

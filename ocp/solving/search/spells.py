@@ -87,8 +87,10 @@ def schedule_of(problem: Problem, spells: Spells) -> Schedule:
 
 
 def can_stretch(problem: Problem) -> bool:
-    """Held periods cannot stretch, and a control on a mixed limit is no constant."""
-    if problem.holds or problem.earliest < problem.latest or len(breaks(problem, problem.latest)) > MOST_BREAKS + 2:
+    """Only a switching control has spells. Held periods cannot stretch, and a level on a mixed limit is not steady."""
+    if not problem.switching or problem.holds or problem.earliest < problem.latest:
+        return False
+    if len(breaks(problem, problem.latest)) - 2 > MOST_BREAKS:
         return False
     return not any(limit.pointwise and problem.controls_in(limit) for limit in problem.form.limits)
 

@@ -1,6 +1,7 @@
 """The best times for a plan's switches, and the best count of its cycles."""
 
 import logging
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -21,6 +22,8 @@ FINER, FINEST = 3, 12
 FINALISTS, CLOSE = 3, 1e-3
 # Cycles are pursued if they cost at most this share more than the plan that they replace.
 PROMISING = 3e-3
+# A descent that ends this far outside a limit has lost its way, and its periods may not even fill the horizon.
+LOST = 0.5
 # The count of cycles is doubled from the first of these up to the second, beyond which the optimiser is too slow.
 FEWEST_CYCLES, MOST_CYCLES = 4, 60
 
@@ -46,6 +49,8 @@ class Timing:
         shooting = Shooting(grid, self._survey, coarse.integrator, coarse.positive, finer)
         objective = replace(self._objective, settled=SETTLED, most_work=MOST_PASSES * len(shooting.times))
         reached = downhill(shooting, shares, objective, lambda _: False)
+        if reached.excess > LOST:
+            return Timed(spells, math.inf, feasible=False)
         timed = Timed(grid.spells_of(reached.plan), reached.cost + reached.excess * objective.size, reached.feasible)
         _log.debug("search: %d periods at their best times cost %.7g", len(spells.edges) - 1, timed.cost)
         return timed
