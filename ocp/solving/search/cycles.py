@@ -4,6 +4,8 @@ If the control acts on the capped state only through others, those smooth out it
 than any steady level. They can be much shorter than the search's periods, and each count of them is a local optimum.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ocp.formulas.expression import names
@@ -16,8 +18,11 @@ from ocp.solving.search.spells import SAME_LEVEL, SWINGS, Spells, joined
 DEGREE = 3
 
 
-def rows_that_may_cycle(problem: Problem, spells: Spells) -> list[int]:
-    """The switching controls, as rows of the profiles, that reach a cap only slowly or that pulse already."""
+def rows_that_may_cycle(problem: Problem, plans: Sequence[Spells]) -> list[int]:
+    """The switching controls, as rows of the profiles, that reach a cap only slowly or that pulse already.
+
+    `plans` are the best one and those that cost little more. A pulse in any of them shows that cycles can compete.
+    """
     if not problem.may_chatter:
         return []
     rates = dict(zip(problem.form.states, problem.form.rates, strict=True))
@@ -26,9 +31,9 @@ def rows_that_may_cycle(problem: Problem, spells: Spells) -> list[int]:
         near |= names(*(rate for state, rate in rates.items() if state in near))
     rows = []
     for row, j in enumerate(problem.free):
-        start, stop = riding(spells, row)
+        start, stop = riding(plans[0], row)
         is_slow = problem.form.controls[j] not in near
-        pulses = np.abs(np.diff(spells.profiles[row])).sum() >= SWINGS
+        pulses = any(np.abs(np.diff(plan.profiles[row])).sum() >= SWINGS for plan in plans)
         if j in problem.switching and start < stop and (is_slow or pulses):
             rows.append(row)
     return rows

@@ -110,7 +110,7 @@ class Search:
         timing = Timing(self.shooting, self.survey, self._objective)
         most = self.optima[0].cost + WORTH_MOVING * self._objective.size
         close = [plan for plan in plans[:MOST_MOVED] if plan.feasible and plan.cost < most]
-        in_cycles = timing.best_in_cycles(spells.spells_of(self.grid, close[0].shares)) if close else []
+        in_cycles = timing.best_in_cycles([spells.spells_of(self.grid, x.shares) for x in close]) if close else []
         found = [self._retimed(close[0], timed) for timed in in_cycles]
         if found and found[0] is not close[0]:
             # The search's other plans of this strategy are only worse patterns of cycles.

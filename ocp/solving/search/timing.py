@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from ocp import clock
@@ -55,10 +55,10 @@ class Timing:
         _log.debug("search: %d periods at their best times cost %.7g", len(spells.edges) - 1, timed.cost)
         return timed
 
-    def best_in_cycles(self, spells: Spells) -> list[Timed]:
-        """The plans that can stand for this one's strategy, best first. Empty if no count of cycles comes close."""
-        problem = self._coarse.grid.posed
-        rows = rows_that_may_cycle(problem, spells)
+    def best_in_cycles(self, plans: Sequence[Spells]) -> list[Timed]:
+        """What can stand for the strategy of the first plan, best first. Empty if no count of cycles comes close."""
+        problem, spells = self._coarse.grid.posed, plans[0]
+        rows = rows_that_may_cycle(problem, plans)
         if not rows:
             return []
         plain, margin = self.moved(spells), PROMISING * self._objective.size
