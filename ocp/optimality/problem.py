@@ -192,9 +192,14 @@ class Problem:
         return [j for j in self.linear if j not in self.holds]
 
     @property
+    def limits_on_states(self) -> list[Limit]:
+        """The limits that hold at every time and name no free control."""
+        return [limit for limit in self.form.limits if limit.pointwise and not self.controls_in(limit)]
+
+    @property
     def may_chatter(self) -> bool:
         """Whether a switching control meets a limit on states, which it may approach by ever quicker switches."""
-        return bool(self.switching) and any(x.pointwise and not self.controls_in(x) for x in self.form.limits)
+        return bool(self.switching and self.limits_on_states)
 
     def controls_in(self, limit: Limit) -> list[int]:
         """The free controls that the limit names. With any it is a mixed limit, and with none a limit on states."""

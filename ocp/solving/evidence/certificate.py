@@ -69,7 +69,7 @@ def certificate(optimum: Optimum) -> Certificate:
 
 def _rides_a_state_limit(optimum: Optimum) -> bool:
     problem, statuses = optimum.problem, optimum.replay.constraints
-    limits = [limit for limit in problem.form.limits if limit.pointwise and not problem.controls_in(limit)]
+    limits = problem.limits_on_states
     return any(limit.kind == "peak" or statuses[limit.name].active for limit in limits)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ocp.formulas.expression import names
 from ocp.formulas.numeric import Array
 from ocp.optimality.problem import Problem
-from ocp.solving.search.spells import SAME_LEVEL, SWINGS, Spells, joined
+from ocp.solving.search.spells import Spells, joined
 
 # Cycles of length h can save in proportion to h^2. If the control first shows in the capped state's derivative of this
 # order, their ripple under the cap loses in proportion to h^3. So short enough cycles pay.
@@ -26,14 +26,14 @@ def rows_that_may_cycle(problem: Problem, plans: Sequence[Spells]) -> list[int]:
     if not problem.may_chatter:
         return []
     rates = dict(zip(problem.form.states, problem.form.rates, strict=True))
-    near = set(names(*(x.expr for x in problem.form.limits if x.pointwise and not problem.controls_in(x))))
+    near = set(names(*(limit.expr for limit in problem.limits_on_states)))
     for _ in range(DEGREE - 1):
         near |= names(*(rate for state, rate in rates.items() if state in near))
     rows = []
     for row, j in enumerate(problem.free):
         start, stop = riding(plans[0], row)
         is_slow = problem.form.controls[j] not in near
-        pulses = any(np.abs(np.diff(plan.profiles[row])).sum() >= SWINGS for plan in plans)
+        pulses = any(plan.pulsing[row] for plan in plans)
         if j in problem.switching and start < stop and (is_slow or pulses):
             rows.append(row)
     return rows
@@ -56,9 +56,8 @@ def in_cycles(spells: Spells, row: int, count: int) -> Spells:
 
 def riding(spells: Spells, row: int) -> tuple[float, float]:
     """The horizon, less a first and a last period in which the control is on a bound."""
-    profile, edges = spells.profiles[row], spells.edges
-    first, last = np.minimum(profile, 1 - profile)[[0, -1]] < SAME_LEVEL
-    return edges[int(first)], edges[-1 - int(last)]
+    first, last = spells.at_bounds[row, [0, -1]]
+    return spells.edges[int(first)], spells.edges[-1 - int(last)]
 
 
 def _smoothed_dose(spells: Spells, row: int, times: Array) -> Array:

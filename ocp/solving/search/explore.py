@@ -110,7 +110,8 @@ class Search:
         timing = Timing(self.shooting, self.survey, self._objective)
         most = self.optima[0].cost + WORTH_MOVING * self._objective.size
         close = [plan for plan in plans[:MOST_MOVED] if plan.feasible and plan.cost < most]
-        in_cycles = timing.best_in_cycles([spells.spells_of(self.grid, x.shares) for x in close]) if close else []
+        own = {plan: spells.spells_of(self.grid, plan.shares) for plan in close}
+        in_cycles = timing.best_in_cycles(list(own.values())) if close else []
         found = [self._retimed(close[0], timed) for timed in in_cycles]
         if found and found[0] is not close[0]:
             # The search's other plans of this strategy are only worse patterns of cycles.
@@ -118,9 +119,8 @@ class Search:
         else:
             found = []
         for plan in plans:
-            own = spells.spells_of(self.grid, plan.shares)
-            can_move = plan in close and spells.has_spells(self.problem, own) and not clock.expired()
-            found.append(self._retimed(plan, timing.moved(own)) if can_move else plan)
+            can_move = plan in own and spells.has_spells(self.problem, own[plan]) and not clock.expired()
+            found.append(self._retimed(plan, timing.moved(own[plan])) if can_move else plan)
         return found
 
     def _differ(self, one: RoughPlan, other: RoughPlan) -> bool:

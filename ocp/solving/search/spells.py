@@ -39,6 +39,16 @@ class Spells:
     edges: Array
     profiles: Array
 
+    @property
+    def pulsing(self) -> Array:
+        """For each control, whether it has a spell that can move."""
+        return np.abs(np.diff(self.profiles)).sum(axis=1) >= SWINGS
+
+    @property
+    def at_bounds(self) -> Array:
+        """For each control and period, whether the level is on a bound."""
+        return np.minimum(self.profiles, 1 - self.profiles) < SAME_LEVEL
+
     def on(self, edges: Array) -> Array:
         """The profiles on other periods, as they are in the middle of each."""
         return self.profiles[:, np.searchsorted(self.edges, (edges[1:] + edges[:-1]) / 2) - 1]
@@ -96,13 +106,11 @@ def can_stretch(problem: Problem) -> bool:
 
 
 def has_spells(problem: Problem, spells: Spells) -> bool:
-    switching = np.isin(problem.free, problem.switching)
-    return bool((np.abs(np.diff(spells.profiles[switching])).sum(axis=1) >= SWINGS).any())
+    return bool(spells.pulsing[np.isin(problem.free, problem.switching)].any())
 
 
 def is_bang_bang(problem: Problem, spells: Spells) -> bool:
-    profiles = spells.profiles[np.isin(problem.free, problem.switching)]
-    return bool((np.minimum(profiles, 1 - profiles) < SAME_LEVEL).all())
+    return bool(spells.at_bounds[np.isin(problem.free, problem.switching)].all())
 
 
 def stretching(grid: Grid, spells: Spells, tied: bool = False) -> tuple[StretchingGrid, Array]:

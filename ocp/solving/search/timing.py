@@ -92,8 +92,8 @@ class Timing:
 
     def _best_of(self, plans: Iterable[Timed]) -> Timed:
         """Between the steps a plan passes its cap a little, and gains by it. So close plans are timed again finely."""
-        best, *others = sorted(plans, key=lambda timed: timed.cost)
-        by_count = {len(timed.spells.edges): timed for timed in reversed([best, *others])}
+        ranked = sorted(plans, key=lambda timed: timed.cost)
+        best, by_count = ranked[0], {len(timed.spells.edges): timed for timed in reversed(ranked)}
         close = [timed for timed in by_count.values() if timed.cost < best.cost + CLOSE * self._objective.size]
         finalists = sorted(close, key=lambda timed: timed.cost)[:FINALISTS]
         again = [self.moved(timed.spells, FINEST) for timed in finalists if not clock.expired()]
